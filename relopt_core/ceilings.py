@@ -1,0 +1,48 @@
+"""Stated limits on the size of input. An environment variable raises each one."""
+
+import os
+from dataclasses import dataclass
+
+from relopt_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Ceiling:
+    variable: str
+    default: int
+    unit: str
+
+    @property
+    def value(self) -> int:
+        text = os.environ.get(self.variable)
+        if text is None:
+            return self.default
+        try:
+            return int(float(text))
+        except (ValueError, OverflowError):
+            raise InputError(
+                f"{self.variable}={text!r} is not a number. Write one such as {self.default}."
+            ) from None
+
+    def refusal(self, place: str, fix: str = "") -> str:
+        advice = f"{fix}, or raise" if fix else "Raise"
+        return (
+            f"{place}: more than the limit of {self.value:,} {self.unit}. "
+            f"{advice} the limit with the environment variable {self.variable}."
+        )
+
+    def check(self, amount: float, place: str, fix: str = "") -> None:
+        if amount > self.value:
+            raise InputError(self.refusal(place, fix))
+
+
+FILE_BYTES = Ceiling("RELOPT_MAX_FILE_BYTES", 50_000_000, "bytes in a file")
+WORKBOOK_BYTES = Ceiling("RELOPT_MAX_WORKBOOK_BYTES", 200_000_000, "bytes in a workbook once unpacked")
+STAGES = Ceiling("RELOPT_MAX_STAGES", 20_000, "stages")
+UNITS = Ceiling("RELOPT_MAX_UNITS", 100_000, "units in a stage")
+FORMULA_LENGTH = Ceiling("RELOPT_MAX_FORMULA_LENGTH", 2_000, "characters in a formula")
+NESTING = Ceiling("RELOPT_MAX_NESTING", 100, "levels of nesting")
+CHOICES = Ceiling("RELOPT_MAX_CHOICES", 2_000_000, "choices in a stage")
+DIAGRAM_NODES = Ceiling("RELOPT_MAX_DIAGRAM_NODES", 1_000_000, "nodes in the structure's decision diagram")
+FRONTIER_BYTES = Ceiling("RELOPT_MAX_FRONTIER_BYTES", 2_000_000_000, "bytes of memory for a frontier")
+ROWS = Ceiling("RELOPT_MAX_ROWS", 100_000_000_000, "rows in a sweep")

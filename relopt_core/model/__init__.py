@@ -1,0 +1,1 @@
+"""The model of a system: its parts, formulas, structure and menus."""
