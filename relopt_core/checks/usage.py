@@ -1,0 +1,48 @@
+"""Which names a problem gives and uses. The problem may be unchecked: what is malformed is passed over."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from relopt_core.errors import InputError
+from relopt_core.model.keys import STAGE_KEYS
+from relopt_core.syntax.formula import names_in, parse_formula
+
+
+def table_at(owner: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = owner.get(key)
+    return table if isinstance(table, Mapping) else {}
+
+
+def tables_at(owner: Mapping[str, Any], key: str) -> list[Mapping[str, Any]]:
+    """The tables of a list, with an empty one in place of anything else, so that positions hold."""
+    tables = owner.get(key)
+    if not isinstance(tables, list | tuple):
+        return []
+    return [table if isinstance(table, Mapping) else {} for table in tables]
+
+
+def numbers_given(source: Mapping[str, Any]) -> set[str]:
+    """The user's own numbers on stages and options."""
+    stages = tables_at(source, "stage")
+    tables = (table for stage in stages for table in (stage, *tables_at(stage, "options")))
+    return {str(key) for table in tables for key in table} - set(STAGE_KEYS)
+
+
+def resources_named(source: Mapping[str, Any]) -> set[str]:
+    names = {str(name) for key in ("resources", "budget", "floor") for name in table_at(source, key)}
+    names.update(str(name) for stage in tables_at(source, "stage") for name in table_at(stage, "resources"))
+    match str(source.get("objective")).split(maxsplit=1):
+        case [verb, resource] if verb.lower().startswith("min"):
+            names.add(resource.strip())
+    return names
+
+
+def names_used(source: Mapping[str, Any]) -> set[str]:
+    """The names that formulas read, the default `<resource> * x` included."""
+    names = ({"cost", "weight"} | resources_named(source)) - set(table_at(source, "resources"))
+    owners = (source, *tables_at(source, "stage"))
+    for formula in {str(text) for owner in owners for text in table_at(owner, "resources").values()}:
+        with suppress(InputError):
+            names.update(names_in(parse_formula(formula)))
+    return names
