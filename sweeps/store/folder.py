@@ -1,0 +1,152 @@
+"""The files of a results folder, and how to change one so that no reader sees half of it."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from relopt_core.errors import InputError, ReloptError
+
+if TYPE_CHECKING:
+    import pyarrow.dataset
+
+FORMAT = 1
+MANIFEST = "relopt.json"
+# A file without rows that sorts first in each table: readers take their columns from it.
+SCHEMA = "0-schema.parquet"
+# Everything that only relopt reads.
+WORK = "_relopt"
+
+Location = str | os.PathLike[str]
+
+
+class StoreError(ReloptError):
+    """The results folder cannot be read or written."""
+
+
+class Store:
+    """A folder by path or fsspec URL. File names are relative to it."""
+
+    def __init__(self, location: Location) -> None:
+        self.name = os.fspath(location)
+        if not self.name:
+            raise InputError("The results folder has no name. Give a path, such as results.")
+        try:
+            if "://" in self.name:
+                self.fs, self.root = fsspec.url_to_fs(self.name, use_listings_cache=False)
+            else:
+                self.fs, self.root = LocalFileSystem(), os.path.abspath(os.path.expanduser(self.name))
+        except (ImportError, ValueError) as error:
+            raise InputError(f"{self.name}: cannot open this kind of URL. {error}") from None
+        self.root = self.root.rstrip("/") or "/"
+        self.is_local = isinstance(self.fs, LocalFileSystem)
+        self.url: str = self.root if self.is_local else self.name.rstrip("/")
+
+    def path(self, name: str) -> str:
+        return f"{self.root}/{name}".rstrip("/")
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        manifest = self.read_json(MANIFEST)
+        if manifest is None or not isinstance(manifest.get("format"), int):
+            raise InputError(
+                f"{self.name} is not a results folder: it has no readable {MANIFEST}. "
+                "Give the folder that `relopt run --out` wrote."
+            )
+        if manifest["format"] > FORMAT:
+            raise InputError(
+                f"{self.name} is in results format {manifest['format']}, and this relopt reads up to "
+                f"{FORMAT}. Upgrade relopt."
+            )
+        return manifest
+
+    def dataset(self, table: Literal["runs", "frontier"]) -> "pyarrow.dataset.Dataset":
+        import pyarrow.dataset
+
+        with self.trouble("read"):
+            filesystem = None if self.is_local else self.fs
+            return pyarrow.dataset.dataset(self.path(table), format="parquet", filesystem=filesystem)
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        """The bytes of each entry of a folder, by name in order; none if it does not exist."""
+        with self.trouble("read"), suppress(FileNotFoundError):
+            entries = self.fs.ls(self.path(folder), detail=True)
+            own = self.path(folder)
+            found = {entry["name"].rstrip("/"): entry["size"] for entry in entries}
+            return {path.rpartition("/")[2]: found[path] for path in sorted(found) if path != own}
+        return {}
+
+    def read(self, name: str) -> bytes | None:
+        with self.trouble("read"), suppress(FileNotFoundError, NotADirectoryError):
+            return bytes(self.fs.cat_file(self.path(name)))
+        return None
+
+    def read_json(self, name: str) -> dict[str, Any] | None:
+        try:
+            content = json.loads(self.read(name) or b"")
+        except ValueError:
+            return None
+        return content if isinstance(content, dict) else None
+
+    def make_folder(self, name: str) -> None:
+        if self.is_local:  # Object stores have no folders, and a mistyped bucket must not be created.
+            with self.trouble("write"):
+                os.makedirs(self.path(name), exist_ok=True)
+
+    def write(self, name: str, content: bytes, *, durable: bool = True) -> None:
+        """Create or replace a file in one step. A durable file also survives a power cut."""
+        with self.trouble("write"):
+            if not self.is_local:
+                self.fs.pipe_file(self.path(name), content)
+                return
+            draft = os.path.join(os.path.dirname(self.path(name)), f".{uuid.uuid4().hex}.draft")
+            try:
+                with open(draft, "wb") as file:
+                    file.write(content)
+                    if durable:
+                        file.flush()
+                        os.fsync(file.fileno())
+                os.replace(draft, self.path(name))
+            finally:
+                with suppress(FileNotFoundError):
+                    os.remove(draft)
+
+    def move(self, source: str, target: str) -> None:
+        with self.trouble("write"):
+            if self.is_local:
+                os.replace(self.path(source), self.path(target))
+            else:
+                self.fs.cp_file(self.path(source), self.path(target))
+                self.fs.rm_file(self.path(source))
+
+    def remove(self, name: str) -> None:
+        """Remove a file or a whole folder, if it is there."""
+        with self.trouble("write"), suppress(FileNotFoundError):
+            self.fs.rm(self.path(name), recursive=True)
+
+    @contextmanager
+    def trouble(self, action: str) -> Iterator[None]:
+        """Turn whatever a file system raises (each has its own errors) into a StoreError."""
+        try:
+            yield
+        except ReloptError:
+            raise
+        except Exception as error:
+            cause = str(getattr(error, "strerror", None) or error).rstrip(".")
+            raise StoreError(
+                f"Cannot {action} {self.name}: {cause}. Stored rows are safe: "
+                "put that right, then give the same command again."
+            ) from error
+
+
+def open_store(location: Location) -> Store:
+    """An existing results folder."""
+    store = Store(location)
+    _ = store.manifest  # Refuses anything else now, not at first use.
+    return store
