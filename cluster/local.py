@@ -1,0 +1,81 @@
+"""A cluster of processes on this machine."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import LocalCluster
+from distributed.deploy.spec import ProcessInterface
+
+from cluster.errors import ClusterError
+from cluster.nursery import Nursery, take_nursery
+from cluster.target import Target
+
+LOOPBACK = "127.0.0.1"
+
+_CONFIG = {
+    # `run_tasks` finds the guilty task itself, sooner than Dask's retries would.
+    "distributed.scheduler.allowed-failures": 0,
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+}
+_NO_PAGES: dict[str, Any] = {"distributed.scheduler.http.routes": []}
+
+
+class _NurseryWorker(ProcessInterface):
+    """What LocalCluster sees of a worker process."""
+
+    def __init__(self, scheduler: str, nursery: Nursery, name: object, **options: Any) -> None:
+        super().__init__()
+        # The name is dropped: a replacement may join before the scheduler has missed the dead worker.
+        nursery.add_worker(
+            dask.config.global_config, options | {"scheduler_ip": scheduler, "dashboard": False}
+        )
+
+
+@contextmanager
+def local_cluster(
+    target: Target,
+    preload: Sequence[str] = (),
+    *,
+    host: str = LOOPBACK,
+    port: int = 0,
+    dashboard: str | None = None,
+) -> Iterator[LocalCluster]:
+    """A scheduler in this process, and single-threaded workers that have all joined it."""
+    workers = CPU_COUNT if target.workers is None else target.workers
+    security = target.security()
+    config = _CONFIG if dashboard else _CONFIG | _NO_PAGES
+    with closing(take_nursery(preload)) as nursery, dask.config.set(config):
+        try:
+            cluster = LocalCluster(
+                n_workers=workers,
+                processes=True,
+                threads_per_worker=1,
+                worker_class=_NurseryWorker,
+                nursery=nursery,
+                # A worker that Dask pauses for its memory never resumes: it has no results to spill.
+                memory_limit=0,
+                host=host,
+                scheduler_port=port,
+                security=security,
+                # Dask serves HTTP even without a dashboard, on all interfaces unless it is given an address.
+                dashboard_address=dashboard or f"{LOOPBACK}:0",
+                worker_dashboard_address=f"{LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": dashboard is not None},
+                silence_logs=False,
+            )
+        except RuntimeError as error:
+            cause = error.__cause__ or error
+            raise ClusterError(
+                f"A scheduler could not start on {host}: {cause.__cause__ or cause}"
+            ) from error
+        with closing(cluster), closing(nursery):
+            while len(cluster.scheduler.workers) < workers:
+                if not nursery.alive:
+                    raise ClusterError("The local workers could not start. Their own message is above.")
+                time.sleep(0.005)
+            yield cluster
