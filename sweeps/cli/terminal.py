@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, TextIO
 
@@ -24,6 +25,12 @@ def plain(text: str) -> str:
 def say(text: str = "", style: str | None = None) -> None:
     """A message, on standard error. `style` is a colour's name or "bold"; it shows only in a terminal."""
     _write(sys.stderr, text, style)
+
+
+@cache
+def say_compiling() -> None:
+    """Explain the first run's pause, once."""
+    say("Compiling the solvers that this job needs. They are kept, so later runs start at once.")
 
 
 def show(text: str = "", style: str | None = None) -> None:
