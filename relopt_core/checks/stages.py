@@ -1,0 +1,220 @@
+"""Checks the stages and their options."""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from relopt_core import ceilings
+from relopt_core.checks.formulas import read_formulas
+from relopt_core.checks.hints import listed
+from relopt_core.checks.names import objection_to
+from relopt_core.checks.places import AMOUNT, CHANCE, COUNT, POSITIVE, RELIABILITY, Place, as_float, shown
+from relopt_core.model.keys import (
+    COUNT_KEYS,
+    LIFE_KEYS,
+    MODE_KEYS,
+    RATE_KEYS,
+    STAGE_KEYS,
+    STAGE_ONLY_KEYS,
+    Table,
+    part_tables,
+)
+
+_RANGES = {"failure_rate": AMOUNT, "fit": AMOUNT, "fpmh": AMOUNT, "mttr": AMOUNT, "mtbf": POSITIVE}
+_RANGES |= {"switch": CHANCE} | dict.fromkeys(COUNT_KEYS, COUNT)
+
+
+class Placed(NamedTuple):
+    """A table whose values have been read. A value with a fault is None, so it causes no second one."""
+
+    table: Table
+    place: Place
+
+
+class CheckedStage(NamedTuple):
+    table: Table
+    place: Place
+    parts: list[Placed]  # with what they inherit; none for a twin
+
+
+def read_stages(value: Any, top: Place, timed: bool) -> list[CheckedStage]:
+    """`timed` says whether the problem has a mission time."""
+    stages = []
+    for table, place in read_named(value, top, "stage", "[[stage]] above each stage"):
+        if "same_as" in table:
+            stages.append(CheckedStage(_read_twin(table, place), place, []))
+        else:
+            stages.append(_read_stage(table, place))
+    _check_twins(stages)
+    if not timed:
+        _check_untimed(stages)
+    return stages
+
+
+def read_named(value: Any, owner: Place, kind: str, example: str) -> Iterator[Placed]:
+    """The tables of a list, each of which needs a name of its own."""
+    names = set()
+    for number, item in enumerate(owner.at(kind).items(value, example) or (), 1):
+        place = owner.member(kind, number, item)
+        if (table := place.table(item, example)) is None:
+            continue
+        if "name" not in table:
+            place.fault(f'the {kind} has no name. Add name = "...".')
+        table["name"] = name = place.at("name").text(table["name"]) if "name" in table else None
+        if name and name in names:
+            place.fault(f"the {kind} {shown(name)} is given twice. Rename or remove one.")
+        names.add(name)
+        yield Placed(table, place)
+
+
+def _read_twin(table: Table, place: Place) -> Table:
+    if others := [key for key in table if key not in ("name", "same_as")]:
+        place.fault(f"a twin takes every value from the stage that same_as names. Remove {listed(others)}.")
+    return {"name": table["name"], "same_as": place.at("same_as").text(table["same_as"])}
+
+
+def _check_twins(stages: list[CheckedStage]) -> None:
+    by_name = {stage.table["name"]: stage.table for stage in stages}
+    originals = [name for name, table in by_name.items() if name and "same_as" not in table]
+    for table, place, _ in stages:
+        if name := table.get("same_as"):
+            if name not in by_name:
+                fix = place.hint(name, originals, "Name a stage with values of its own.")
+                place.at("same_as").fault(f"{shown(name)} is not a stage. {fix}")
+            elif "same_as" in by_name[name]:
+                place.at("same_as").fault(
+                    f"{shown(name)} is itself a twin. Name a stage with values of its own."
+                )
+
+
+def _read_stage(table: Table, place: Place) -> CheckedStage:
+    stage = _read_values(table, place)
+    places = [place]
+    if "options" in table:
+        options = [
+            _read_option(*option, mixed=bool(stage.get("mix")))
+            for option in read_named(table["options"], place, "option", '[{ name = "a", r = 0.9 }, ...]')
+        ]
+        stage["options"] = [option.table for option in options]
+        places = [option.place for option in options]
+    parts = [Placed(*part) for part in zip(part_tables(stage), places, strict=False)]
+    if stage.get("mix") and stage.get("redundancy") == "standby" and "options" in stage:
+        place.fault('only active units can be mixed. Remove mix = true or redundancy = "standby".')
+    for own in (stage, *stage.get("options", ())):
+        heirs = (
+            parts if own is stage else [Placed(own, place)] if any(key in own for key in LIFE_KEYS) else []
+        )
+        if "mttr" in own and heirs and not any(key in heir.table for heir in heirs for key in RATE_KEYS):
+            place.fault("mttr needs a rate. Give mtbf, failure_rate, fit or fpmh, or remove mttr.")
+    for part in parts:
+        _check_life(stage, *part)
+        _check_counts(*part)
+    return CheckedStage(stage, place, parts)
+
+
+def _read_option(table: Table, place: Place, mixed: bool) -> Placed:
+    for key in (*STAGE_ONLY_KEYS, *(COUNT_KEYS if mixed else ())):
+        if key in table:
+            whole = "a mixed stage as a whole" if key in COUNT_KEYS else "the stage as a whole"
+            place.at(key).fault(f"this key is about {whole}. Give it once, for the stage.")
+            del table[key]
+    return Placed(_read_values(table, place), place)
+
+
+def _read_values(table: Table, place: Place) -> Table:
+    values = {key: _read_value(key, value, place.at(key)) for key, value in table.items()}
+    lives = [key for key in LIFE_KEYS if key in values]
+    if len(lives) > 1 and tuple(lives) != MODE_KEYS:
+        place.fault(f"{listed(lives)} each say how reliable a unit is. Keep one of them.")
+    return {key: value for key, value in values.items() if key in STAGE_KEYS or not objection_to(key)}
+
+
+def _read_value(key: str, value: Any, place: Place) -> Any:
+    if key in ("name", "options"):
+        return value
+    if key in _READERS:
+        return _READERS[key](value, place)
+    if key in _RANGES:
+        number = place.number(value, _RANGES[key])
+        if key in COUNT_KEYS and number and number > ceilings.UNITS.value:
+            place.fault(ceilings.UNITS.refusal(shown(number), "Lower it or leave it out"))
+        return number
+    if objection := objection_to(key):
+        place.fault(objection)
+        return None
+    if isinstance(value, str | bool | list | dict) and place.headers is None:
+        fix = place.hint(key, STAGE_KEYS, "Write a number without quotes, and notes after a #.")
+        fix = "Write it without quotes." if isinstance(value, str) and value[-1:].isdigit() else fix
+        place.fault(f"{shown(value)} is not a number, and {shown(key)} is not a stage key. {fix}")
+        return None
+    return place.number(value)
+
+
+def _read_r(value: Any, place: Place) -> Any:
+    if not isinstance(value, Mapping):
+        if isinstance(value, list | tuple):
+            return place.refuse(value, RELIABILITY.meaning, "Write a range as { min = 0.5, max = 0.99 }.")
+        return place.number(value, RELIABILITY)
+    ends = place.table(value, "{ min = 0.5, max = 0.99 }") or {}
+    if set(ends) != {"min", "max"}:
+        return place.refuse(value, "a range", "Give both ends and no more, as in { min = 0.5, max = 0.99 }.")
+    if as_float(ends["min"]) > as_float(ends["max"]):
+        place.fault(f"min {shown(ends['min'])} is above max {shown(ends['max'])}. Swap them.")
+    return {end: place.number(ends[end], RELIABILITY) for end in ("min", "max")}
+
+
+def _read_modes(value: Any, place: Place) -> list[float | None] | None:
+    modes = place.items(value, "a chance for each mode, as in [0.01, 0.05]", may_be_empty=True)
+    return None if modes is None else [place.number(chance, CHANCE) for chance in modes]
+
+
+def _read_redundancy(value: Any, place: Place) -> str | None:
+    if isinstance(value, str) and value in ("active", "standby"):
+        return str(value)
+    place.refuse(value, "a kind of redundancy", 'Write "active" or "standby".')
+    return None
+
+
+_READERS: dict[str, Callable[[Any, Place], Any]] = {
+    "r": _read_r,
+    "fail_any": _read_modes,
+    "fail_all": _read_modes,
+    "mix": lambda value, place: place.flag(value),
+    "redundancy": _read_redundancy,
+    "resources": read_formulas,
+}
+
+
+def _check_life(stage: Table, part: Table, place: Place) -> None:
+    """Refuse what the model of a unit's life would otherwise pass over in silence."""
+    standby, mixed = stage.get("redundancy") == "standby", stage.get("mix") and "options" in stage
+    if not any(part.get(key, []) != [] for key in LIFE_KEYS):
+        place.fault("no reliability is given. Give r, failure_rate, mtbf, fit, fpmh, fail_any or fail_all.")
+    if any(key in part for key in MODE_KEYS) and (standby or mixed or (part.get("k") or 1) > 1):
+        other = 'redundancy = "standby"' if standby else "mix = true" if mixed else f"k = {part['k']}"
+        place.fault(f"failure modes do not go with {other}. Give r or a rate instead.")
+    if mixed and isinstance(part.get("r"), dict):
+        place.fault("r cannot be chosen in a mixed stage. Give one r, or remove mix = true.")
+    if standby and "mttr" in part and any(key in part for key in RATE_KEYS):
+        place.fault('cold spares are not repaired. Remove mttr or redundancy = "standby".')
+    if stage.get("redundancy", "active") == "active" and part.get("switch") not in (None, 1):
+        place.fault('switch applies only to cold spares. Add redundancy = "standby", or remove switch.')
+
+
+def _check_counts(part: Table, place: Place) -> None:
+    given = [key for key in COUNT_KEYS if part.get(key)]
+    for lower, upper in pairwise(given):
+        if part[lower] > part[upper]:
+            place.fault(
+                f"{upper} = {part[upper]} is below {lower} = {part[lower]}. Raise {upper} or lower {lower}."
+            )
+
+
+def _check_untimed(stages: list[CheckedStage]) -> None:
+    for part, place in (part for stage in stages for part in stage.parts):
+        if "mttr" not in part and (rates := [key for key in RATE_KEYS if key in part]):
+            place.at(rates[0]).fault(
+                "a rate needs a mission_time. Add mission_time = 8760 at the top of the problem file or "
+                "--set mission_time=8760, with your own time; or give mttr for availability."
+            )
+            return
