@@ -1,0 +1,38 @@
+"""Array types, and the few array operations that numpy lacks."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+# A stage that always fails counts as this hazard, so that sums and differences of hazards stay finite.
+CERTAIN_HAZARD = 750.0
+
+
+def hazard(q: ArrayLike) -> Floats:
+    """Minus log reliability, which adds over stages in series."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(-np.log1p(-np.asarray(q, dtype=np.float64)), CERTAIN_HAZARD)
+
+
+def complement(chance: ArrayLike) -> Floats:
+    """One minus a chance as it was written: 0.999999999 gives 1e-9, not 9.9999997e-10."""
+    values = np.asarray(chance, dtype=np.float64)
+    digits = np.rint(values * 1e15)
+    return np.where(digits / 1e15 == values, (1e15 - digits) / 1e15, 1 - values)
+
+
+def without_noise(totals: Floats) -> Floats:
+    """Sums of decimals as they would be on paper: 0.1 + 0.2 gives 0.3."""
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** np.clip(9 - np.floor(np.log10(np.abs(totals))), 0, 22)
+        short = np.rint(totals * scale) / scale
+        return np.where(np.abs(short - totals) <= 2e-14 * np.abs(totals), short, totals)
+
+
+def ranges(first: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """The ranges `first[i] .. first[i] + count[i]` end to end: each member's `i`, and its value."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]

@@ -1,0 +1,74 @@
+"""The names of result columns."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from relopt_core.model.keys import TARGET_KEYS, part_tables, resource_names
+
+FIXED_COLUMNS = (
+    "point",
+    "solver",
+    "status",
+    "reliability",
+    "unreliability",
+    "objective",
+    "gap",
+    "gap_proved",
+    "bound",
+    "evaluations",
+    "seconds",
+    "message",
+)
+SETTING_COLUMNS = (
+    "alpha",
+    "min_step",
+    "multiplier",
+    "penalty",
+    "rounding",
+    "start",
+    "start_units",
+    "state",
+    "step",
+    "time_limit",
+    "tolerance",
+)
+
+
+def axis_column(path: str) -> str:
+    return path.replace(".", "_")
+
+
+def is_limit(path: str) -> bool:
+    """Whether an axis moves a budget, a floor or the target. Every other axis makes a new scenario."""
+    return path in TARGET_KEYS or path.startswith(("budget.", "floor."))
+
+
+def design_columns(source: Mapping[str, Any]) -> dict[str, str]:
+    """Each column that takes its name from the problem, with the place that names it."""
+    return dict(named_columns(source))
+
+
+def design_column_names(source: Mapping[str, Any]) -> list[str]:
+    return [column for column, _ in named_columns(source)]
+
+
+def named_columns(source: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """As `design_columns`, but keeping any repeats."""
+    for resource in resource_names(source):
+        yield resource, f'resource "{resource}"'
+        yield f"multiplier_{resource}", f'resource "{resource}"'
+    for function in source.get("function", ()):
+        yield f"reliability_{function['name']}", f'function "{function["name"]}"'
+    for stage in source["stage"]:
+        if "same_as" in stage:
+            continue
+        name, place = stage["name"], f'stage "{stage["name"]}"'
+        yield f"x_{name}", place
+        yield f"relaxed_{name}", place
+        if stage.get("mix"):
+            for option in stage.get("options", ()):
+                yield f"x_{name}_{option['name']}", f'{place}, option "{option["name"]}"'
+        elif stage.get("options"):
+            yield f"option_{name}", place
+        if any(isinstance(part.get("r"), Mapping) for part in part_tables(stage)):
+            yield f"r_{name}", place

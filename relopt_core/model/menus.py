@@ -1,0 +1,91 @@
+"""Menus: each stage as a list of choices, so that a discrete solver sees one kind of stage."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relopt_core.arrays import Floats, Ints, hazard, ranges
+from relopt_core.ceilings import CHOICES
+from relopt_core.errors import InputError
+from relopt_core.model.dominance import keep_undominated
+from relopt_core.model.mixing import mix_options
+from relopt_core.model.problem import Problem
+from relopt_core.model.reach import Needs, Reach, find_reach
+
+
+@dataclass(frozen=True, eq=False)
+class Menus:
+    """All choices end to end. Stage j of scenario s owns `start[s * stages + j]` up to the next start.
+
+    Each menu runs from the least reliable choice to the most. It leaves out choices that another is as good
+    as, or that fit no budget of the batch, so it may be empty.
+    """
+
+    problem: Problem
+    start: Ints
+    q: Floats  # the stage's unreliability
+    use: Floats  # [choice, resource], twins included
+    units: Ints  # [choice, option]
+
+    @cached_property
+    def stage(self) -> Ints:
+        return np.repeat(np.arange(len(self.start) - 1) % len(self.problem.stages), np.diff(self.start))
+
+    @cached_property
+    def hazard(self) -> Floats:
+        """What each choice adds to the hazard of a series system, twins included."""
+        return hazard(self.q) * self.problem.structure.copies[self.stage]
+
+    def design(self, picks: Ints) -> Ints:
+        """The units of each part, from one choice a stage in the last axis."""
+        stage = self.problem.stage_of_part
+        return self.units[picks[..., stage], np.arange(len(stage)) - self.problem.first_part[stage]]
+
+
+def build_menus(problem: Problem, needs: Needs) -> Menus:
+    reach = find_reach(problem, needs)
+    part, x = list_units(problem, reach)
+    menu = menu_of_part(problem, part)
+    use = problem.parts.use(part, x)
+    allowed = np.isfinite(use).all(axis=1)
+    part, x, menu, use = part[allowed], x[allowed], menu[allowed], use[allowed]
+
+    count = problem.scenarios * len(problem.stages)
+    room = reach.room.reshape(count, -1)
+    option = part % len(problem.stage_of_part) - problem.first_part[menu % len(problem.stages)]
+    mixed = problem.mixed[menu % len(problem.stages)]
+    plain = np.flatnonzero(~mixed & (use <= room[menu]).all(axis=1))
+    units = np.zeros((len(plain), np.diff(problem.first_part).max()), dtype=np.int64)
+    units[np.arange(len(plain)), option[plain]] = x[plain]
+    pieces = [(menu[plain], problem.parts.unreliability(part[plain], x[plain]), use[plain], units)]
+    if mixed.any():
+        mixes = mix_options(problem, needs, room, part[mixed], x[mixed], use[mixed])
+        pieces.append((mixes.menu, mixes.shortfall[:, 0], mixes.use, mixes.units))
+    menu, q, use, units = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
+
+    keys = np.column_stack([np.maximum(q, needs.negligible), needs.oriented(use)])
+    # Ties go to the choice that uses less of the other resources, then to fewer units.
+    order = np.lexsort((units.sum(axis=1), *use.T[::-1], *keys.T[::-1], menu))
+    kept = order[keep_undominated(np.ascontiguousarray(keys[order]), menu[order])]
+    kept = kept[np.lexsort((-q[kept], menu[kept]))]
+    return Menus(problem, np.searchsorted(menu[kept], np.arange(count + 1)), q[kept], use[kept], units[kept])
+
+
+def list_units(problem: Problem, reach: Reach) -> tuple[Ints, Ints]:
+    """Every part with every number of its units that could matter."""
+    parts = problem.parts
+    mixed = np.tile(problem.mixed[problem.stage_of_part], problem.scenarios)
+    fewest = np.where(mixed, 1, parts.min_units).astype(np.int64)
+    most = np.minimum(reach.most_units.ravel(), parts.max_units).astype(np.int64)
+    count = np.maximum(most - fewest + 1, 0)
+    sizes = np.add.reduceat(count.reshape(problem.scenarios, -1), problem.first_part[:-1], axis=1).max(axis=0)
+    if sizes.max() > CHOICES.value:
+        place = f'{problem.origin}, stage "{problem.stages[np.argmax(sizes)].name}"'
+        raise InputError(CHOICES.refusal(place, "Lower its max_units"))
+    return ranges(fewest, count)
+
+
+def menu_of_part(problem: Problem, part: Ints) -> Ints:
+    scenario, own = np.divmod(part, len(problem.stage_of_part))
+    return scenario * len(problem.stages) + problem.stage_of_part[own]

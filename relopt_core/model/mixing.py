@@ -1,0 +1,117 @@
+"""Stages in which units of different options work side by side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relopt_core.arrays import Floats, Ints, ranges
+from relopt_core.ceilings import CHOICES
+from relopt_core.errors import InputError
+from relopt_core.model.dominance import keep_undominated
+from relopt_core.model.problem import Problem
+from relopt_core.model.reach import Needs
+
+# Candidates are thinned whenever about this many have been made, which bounds the memory.
+CANDIDATES_AT_ONCE = 1_000_000
+
+
+class Mixes(NamedTuple):
+    menu: Ints
+    shortfall: Floats  # see `no_units`
+    use: Floats
+    units: Ints  # [mix, option]
+
+    def take(self, rows: Ints) -> "Mixes":
+        return Mixes(*(array.take(rows, axis=0) for array in self))
+
+
+def no_units(k: Floats) -> Floats:
+    """The shortfall of empty stages. Column i is the chance that fewer than k - i units work."""
+    return (np.arange(k.max(initial=1)) < k[:, None]).astype(np.float64)
+
+
+def add_units(shortfall: Floats, q: Floats, x: Ints) -> Floats:
+    """The shortfall once `x` more units, each of unreliability `q`, have joined."""
+    result = shortfall * (q**x)[:, None]
+    ways = np.ones(len(q))
+    for working in range(1, shortfall.shape[1]):
+        ways *= np.maximum(x - working + 1, 0) / working * (1 - q)
+        result[:, :-working] += (ways * q ** np.maximum(x - working, 0))[:, None] * shortfall[:, working:]
+    return np.minimum(result, 1.0)
+
+
+def mix_options(problem: Problem, needs: Needs, room: Floats, part: Ints, x: Ints, use: Floats) -> Mixes:
+    """The undominated mixes of every mixed stage, from what `x` units of each `part` use.
+
+    Options join one at a time. `room` is the most that each menu may use.
+    """
+    parts, stages = problem.parts, len(problem.stages)
+    scenario, stage = np.divmod(np.arange(len(room)), stages)
+    first_part = scenario * problem.first_part[-1] + problem.first_part[stage]
+    options = np.diff(problem.first_part)[stage]
+    fewest, most = parts.min_units[first_part], parts.max_units[first_part]
+    first_row = np.searchsorted(part, np.arange(len(parts.q) + 1))
+    # Options still to come may give some of a resource back.
+    refund = np.zeros((len(parts.q), use.shape[1]))
+    if (use < 0).any():
+        np.minimum.at(refund, part, use)
+    loose_room = room - np.add.reduceat(refund, first_part)
+    # The last row stands for no units of an option.
+    x, use = np.append(x, 0), np.vstack([use, np.zeros(use.shape[1])])
+
+    menu = np.flatnonzero(problem.mixed[stage])
+    empty = np.zeros((len(menu), options.max()), dtype=np.int64)
+    mixes = Mixes(menu, no_units(parts.k[first_part[menu]]), np.zeros((len(menu), use.shape[1])), empty)
+    counts_up = bool((fewest[menu] > 1).any() or (parts.q >= 1).any())
+    counts_down = bool(np.isfinite(most[menu]).any())
+
+    def extend(old: Mixes, option: int, own: Ints, count: Ints, last: bool) -> Mixes:
+        source, row = ranges(first_row[own] - 1, count)
+        row[np.cumsum(count) - count] = -1
+        menu, total = old.menu[source], old.use.take(source, axis=0) + use.take(row, axis=0)
+        units = old.units.sum(axis=1)[source] + x[row]
+        fits = units <= most[menu]
+        if last:
+            fits &= units >= fewest[menu]
+        for resource, limit in enumerate((room if last else loose_room).T):
+            fits &= total[:, resource] <= limit[menu]
+        kept = np.flatnonzero(fits)
+        source, added = source[kept], x[row[kept]]
+        shortfall = add_units(old.shortfall.take(source, axis=0), parts.q[own[source]], added)
+        new = Mixes(menu[kept], shortfall, total.take(kept, axis=0), old.units.take(source, axis=0))
+        new.units[:, option] = added
+        return new
+
+    def thin(new: Mixes, last: bool) -> Mixes:
+        keys = [np.maximum(new.shortfall[:, :1], needs.negligible), needs.oriented(new.use)]
+        if not last:
+            keys.append(new.shortfall[:, 1:])
+            if counts_up:
+                keys.append(-np.minimum(new.units.sum(axis=1), fewest[new.menu]))
+            if counts_down:
+                keys.append(new.units.sum(axis=1) * np.isfinite(most[new.menu]))
+        table = np.column_stack(keys)
+        order = np.lexsort((table[:, 0], new.menu))
+        if (np.diff(table[order, 0]) == 0).any():
+            order = np.lexsort((*table.T[::-1], new.menu))
+        return new.take(order[keep_undominated(table.take(order, axis=0), new.menu[order])])
+
+    for option in range(widest := options[menu].max()):
+        last = option == widest - 1
+        own = first_part[mixes.menu] + np.minimum(option, options[mixes.menu] - 1)
+        count = 1 + np.diff(first_row)[own] * (option < options[mixes.menu])
+        edges = np.flatnonzero(np.diff(np.cumsum(count) // CANDIDATES_AT_ONCE)) + 1
+        pieces = []
+        for rows in np.split(np.arange(len(own)), edges):
+            pieces.append(thin(extend(mixes.take(rows), option, own[rows], count[rows], last), last))
+            _check_size(problem, pieces)
+        mixes = thin(Mixes(*map(np.concatenate, zip(*pieces, strict=True))), last) if len(edges) else pieces[0]
+    return mixes
+
+
+def _check_size(problem: Problem, pieces: list[Mixes]) -> None:
+    if sum(len(piece.menu) for piece in pieces) > CHOICES.value:
+        sizes = np.bincount(np.concatenate([piece.menu for piece in pieces]))
+        if sizes.max() > CHOICES.value:
+            place = f'{problem.origin}, stage "{problem.stages[sizes.argmax() % len(problem.stages)].name}"'
+            raise InputError(CHOICES.refusal(place, "Lower its max_units, mix fewer options"))

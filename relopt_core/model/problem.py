@@ -1,0 +1,186 @@
+"""A problem: a system of stages, the limits on it, and an objective."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from relopt_core.arrays import Floats, Ints, complement, ranges
+from relopt_core.checks import check_problem
+from relopt_core.checks.paths import with_changes
+from relopt_core.errors import InputError
+from relopt_core.model.keys import Table, objective_resource, part_tables, resource_names
+from relopt_core.model.parts import Parts, build_parts
+from relopt_core.model.structure import Structure
+
+Objective = Literal["reliability", "resource", "profit"]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stage with a design of its own. Twins appear only in the structure."""
+
+    name: str
+    options: tuple[str, ...]  # empty for a stage of one part
+    mix: bool
+    chooses_r: bool
+    parts: range
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A checked problem. Make one with `load_problem`, and a changed one with `replace`."""
+
+    source: Table  # as in the file, with any parts list written out
+    origin: str
+    stages: tuple[Stage, ...]
+    resources: tuple[str, ...]
+    structure: Structure
+    objective: Objective
+    charged: int | None  # the resource that the objective charges for
+    functions: tuple[str, ...]
+    function_stages: Floats  # [function, stage]: how often the function needs that stage's design
+    # The rest has one set of values a scenario. Only the problem inside a batch has more than one.
+    parts: Parts
+    revenue: Floats
+    function_targets: Floats  # [scenario, function]: the most unreliability allowed
+
+    def replace(self, changes: Mapping[str, Any]) -> "Problem":
+        """A new problem with the value at each path changed, as in `{"budget.cost": 120}`."""
+        return build_problem(check_problem(with_changes(self.source, changes), self.origin), self.origin)
+
+    def __repr__(self) -> str:
+        objective = self.source.get("objective", "max reliability")
+        return f"<Problem {self.origin}: {len(self.stages)} stages, {objective}>"
+
+    @property
+    def chooses_r(self) -> bool:
+        return any(stage.chooses_r for stage in self.stages)
+
+    @property
+    def budgeted(self) -> list[int]:
+        return [index for index, name in enumerate(self.resources) if name in self.source.get("budget", ())]
+
+    @property
+    def floored(self) -> list[int]:
+        return [index for index, name in enumerate(self.resources) if name in self.source.get("floor", ())]
+
+    @property
+    def has_target(self) -> bool:
+        return "min_reliability" in self.source or "max_unreliability" in self.source
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.revenue)
+
+    @cached_property
+    def first_part(self) -> Ints:
+        """Where each stage's parts begin, and last their number."""
+        return np.array([0, *(stage.parts.stop for stage in self.stages)], dtype=np.int64)
+
+    @cached_property
+    def stage_of_part(self) -> Ints:
+        return np.repeat(np.arange(len(self.stages)), np.diff(self.first_part))
+
+    @cached_property
+    def mixed(self) -> Any:
+        """For each stage, whether it mixes its options."""
+        return np.array([stage.mix for stage in self.stages])
+
+    def take_scenarios(self, scenarios: Ints) -> "Problem":
+        count = len(self.stage_of_part)
+        _, parts = ranges(scenarios * count, np.full(len(scenarios), count))
+        return replace(
+            self,
+            parts=self.parts.take(parts),
+            revenue=self.revenue[scenarios],
+            function_targets=self.function_targets[scenarios],
+        )
+
+
+def build_problem(source: Table, origin: str) -> Problem:
+    """The problem of a source that `check_problem` has passed."""
+    problem = stack_scenarios(source, origin, 1)
+    # Compiling the structure now refuses one that is too large before any work starts.
+    _ = problem.structure.is_series
+    if faults := _stages_without_choice(problem):
+        raise InputError(*faults)
+    return problem
+
+
+def stack_scenarios(source: Table, origin: str, scenarios: int) -> Problem:
+    """A problem whose source may hold, for any number, an array with one value a scenario."""
+    own = [stage for stage in source["stage"] if "same_as" not in stage]
+    index_of = {stage["name"]: index for index, stage in enumerate(own)}
+    stage_of = {stage["name"]: index_of[stage.get("same_as", stage["name"])] for stage in source["stage"]}
+    copies = Counter(stage_of.values())
+    resources = resource_names(source)
+    charged = objective_resource(source)
+    functions = source.get("function", ())
+    function_stages = np.zeros((len(functions), len(own)))
+    function_targets = np.empty((scenarios, len(functions)))
+    for row, function in enumerate(functions):
+        np.add.at(function_stages[row], [stage_of[name] for name in set(function["stages"])], 1)
+        function_targets[:, row] = target_of(function)
+    profit = source.get("objective") == "max profit"
+    return Problem(
+        source=source,
+        origin=origin,
+        stages=_stages(own),
+        resources=resources,
+        structure=Structure(json.dumps(source.get("structure", {})), tuple(stage_of.items()), origin),
+        objective="profit" if profit else "resource" if charged else "reliability",
+        charged=resources.index(charged) if charged else None,
+        functions=tuple(function["name"] for function in functions),
+        function_stages=function_stages,
+        parts=build_parts(source, own, [copies[index] for index in range(len(own))], resources, scenarios),
+        revenue=np.zeros(scenarios) + source.get("revenue", 0.0),
+        function_targets=function_targets,
+    )
+
+
+def target_of(table: Mapping[str, Any]) -> Any:
+    """The most unreliability that a system or a function allows: 1 if it sets no target."""
+    if "min_reliability" in table:
+        return complement(table["min_reliability"])
+    return table.get("max_unreliability", 1.0)
+
+
+def _stages(tables: list[Table]) -> tuple[Stage, ...]:
+    stages, first = [], 0
+    for table in tables:
+        options = tuple(option["name"] for option in table.get("options", ()))
+        chooses_r = any(isinstance(part.get("r"), Mapping) for part in part_tables(table))
+        parts = range(first, first := first + max(len(options), 1))
+        stages.append(Stage(table["name"], options, bool(table.get("mix") and options), chooses_r, parts))
+    return tuple(stages)
+
+
+def _stages_without_choice(problem: Problem) -> list[str]:
+    parts = problem.parts
+    middle = (parts.r_low + parts.r_high) / 2
+    finite = np.isfinite(parts.use(np.arange(len(middle)), parts.min_units, middle))
+    faults = []
+    for index in np.flatnonzero(~np.logical_or.reduceat(finite.all(axis=1), problem.first_part[:-1])):
+        stage = problem.stages[index]
+        if not any(_has_finite_choice(parts, part, stage.mix) for part in stage.parts):
+            resource = problem.resources[int(np.argmin(finite[stage.parts.start]))]
+            faults.append(
+                f'{problem.origin}, stage "{stage.name}": the formula for "{resource}" has no finite value '
+                "at any allowed number of units. Look for a division by zero, or a log or root of a "
+                "negative number."
+            )
+    return faults
+
+
+def _has_finite_choice(parts: Parts, part: int, mixed: bool) -> bool:
+    first = 1 if mixed else parts.min_units[part]
+    x, r = np.meshgrid(
+        np.arange(first, min(first + 2000, parts.max_units[part]) + 1),
+        np.unique(np.linspace(parts.r_low[part], parts.r_high[part], 65)),
+    )
+    return bool(np.isfinite(parts.use(np.full(x.size, part), x.ravel(), r.ravel())).all(axis=1).any())

@@ -1,0 +1,94 @@
+"""The one place where designs become numbers, so that no solver can report what its design does not have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relopt_core.arrays import Bools, Floats, Ints, hazard, without_noise
+from relopt_core.batch import Batch, padded
+from relopt_core.model.mixing import add_units, no_units
+from relopt_core.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Each array has one row a design."""
+
+    valid: Bools  # whether the problem allows such a design at all, limits aside
+    q: Floats  # [design, stage]
+    use: Floats  # [design, resource]
+    unreliability: Floats
+    reliability: Floats
+    function_hazard: Floats  # [design, function]
+    objective: Floats
+    loss: Floats
+
+    def within_limits(self, batch: Batch, index: Ints) -> Bools:
+        """Whether each point's design, `index[point]`, keeps all the limits of that point."""
+        problem = batch.problem
+        kept: Bools = self.valid[index]
+        for resource in problem.budgeted:
+            kept &= self.use[:, resource][index] <= batch.padded_budget[:, resource]
+        for resource in problem.floored:
+            kept &= self.use[:, resource][index] >= batch.padded_floor[:, resource]
+        if problem.has_target:
+            kept &= self.unreliability[index] <= batch.padded_target
+        if problem.functions:
+            allowed = padded(problem.function_targets)[batch.scenario]
+            kept &= (-np.expm1(-self.function_hazard[index]) <= allowed).all(axis=1)
+        return kept
+
+
+def score(problem: Problem, units: Ints, r: Floats | None = None, scenario: Ints | None = None) -> Scores:
+    """Score units[design, part], with r[design, stage] where it is chosen."""
+    parts, starts = problem.parts, problem.first_part[:-1]
+    count, width = units.shape
+    scenario = np.zeros(count, dtype=np.int64) if scenario is None else scenario
+    design, own = np.nonzero(units > 0)
+    stage, part, x = problem.stage_of_part[own], own + scenario[design] * width, units[design, own]
+
+    total = np.add.reduceat(units, starts, axis=1)
+    valid = (total > 0).all(axis=1) & (units >= 0).all(axis=1)
+    in_stage = total[design, stage]
+    allowed = (in_stage >= parts.min_units[part]) & (in_stage <= parts.max_units[part])
+    allowed &= problem.mixed[stage] | (in_stage == x)
+    chosen = None
+    if problem.chooses_r:
+        low, high = parts.r_low[part], parts.r_high[part]
+        chosen = np.where(low < high, np.nan if r is None else r[design, stage], np.nan)
+        allowed &= (low == high) | ((low <= chosen) & (chosen <= high))
+        chosen = np.clip(chosen, low, high)
+    used = parts.use(part, x, chosen)
+    allowed &= np.isfinite(used).all(axis=1)
+    valid[design[~allowed]] = False
+
+    q = np.ones((count, len(starts)))
+    q[design, stage] = parts.unreliability(part, x, chosen)
+    if problem.mixed.any():
+        q[:, problem.mixed] = _mixed_unreliability(problem, units.clip(0), scenario)
+    use = np.empty((count, len(problem.resources)))
+    for resource in range(use.shape[1]):
+        use[:, resource] = np.bincount(design, used[:, resource], count)
+    use = without_noise(use)
+    unreliability, reliability = problem.structure.outcomes(q)
+    objective, loss = reliability, unreliability
+    if problem.objective == "resource":
+        objective = loss = use[:, problem.charged].copy()
+    elif problem.objective == "profit":
+        objective = problem.revenue[scenario] * reliability - use[:, problem.charged]
+        loss = -objective
+    function_hazard = np.empty((count, len(problem.functions)))
+    for function, stages in enumerate(problem.function_stages):
+        function_hazard[:, function] = (hazard(q) * stages).sum(axis=1)
+    return Scores(valid, q, use, unreliability, reliability, function_hazard, objective, loss)
+
+
+def _mixed_unreliability(problem: Problem, units: Ints, scenario: Ints) -> Floats:
+    first, options = problem.first_part[:-1][problem.mixed], np.diff(problem.first_part)[problem.mixed]
+    offset = scenario[:, None] * units.shape[1]
+    shortfall = no_units(problem.parts.k[(offset + first).ravel()])
+    for option in range(options.max()):
+        own = first + np.minimum(option, options - 1)
+        x = units[:, own] * (option < options)
+        shortfall = add_units(shortfall, problem.parts.q[(offset + own).ravel()], x.ravel())
+    return shortfall[:, 0].reshape(len(units), len(first))

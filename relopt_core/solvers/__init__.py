@@ -1,0 +1,1 @@
+"""The methods, one module each, and what they share."""

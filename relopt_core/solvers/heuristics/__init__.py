@@ -1,0 +1,1 @@
+"""Rules that build a design step by step, without a guarantee."""

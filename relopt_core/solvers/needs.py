@@ -1,0 +1,58 @@
+"""What methods need of a problem. Each check says what is missing, or None."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from relopt_core.model.problem import Problem
+
+Need = Callable[[Problem], str | None]
+
+
+def bounded(problem: Problem) -> str | None:
+    parts = problem.parts
+    endless = np.isinf(parts.max_units) & ~parts.fail_any.any(axis=1)
+    if problem.objective == "reliability" and not problem.budgeted and endless.any():
+        resource = next(iter(problem.resources), "cost")
+        return (
+            "nothing limits the number of units, so no design is the most reliable. "
+            f"Set a budget such as budget.{resource}, or max_units"
+        )
+    return None
+
+
+def series(problem: Problem) -> str | None:
+    return None if problem.structure.is_series else "it needs all stages in series"
+
+
+def fixed_r(problem: Problem) -> str | None:
+    return "it cannot choose r" if problem.chooses_r else None
+
+
+def chosen_r(problem: Problem) -> str | None:
+    return None if problem.chooses_r else "it chooses r, and no stage gives a range for r"
+
+
+def one_part_a_stage(problem: Problem) -> str | None:
+    several = any(len(stage.parts) > 1 for stage in problem.stages)
+    return "it cannot choose between a stage's options" if several else None
+
+
+def max_reliability(problem: Problem) -> str | None:
+    return None if problem.objective == "reliability" else 'it needs the objective "max reliability"'
+
+
+def no_profit(problem: Problem) -> str | None:
+    return 'it does not take the objective "max profit"' if problem.objective == "profit" else None
+
+
+def budget(problem: Problem) -> str | None:
+    return None if problem.budgeted else "it needs a budget"
+
+
+def no_floors(problem: Problem) -> str | None:
+    return "it does not take floors" if problem.floored else None
+
+
+def no_functions(problem: Problem) -> str | None:
+    return "it does not take a target per function" if problem.functions else None

@@ -1,0 +1,99 @@
+"""Finds solvers by name: ours, and those that other packages add through an entry point."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+from relopt_core.checks.hints import suggestion
+from relopt_core.errors import InputError
+from relopt_core.solvers.base import Solver
+from relopt_core.solvers.settings import settings_of
+
+ENTRY_POINT_GROUP = "relopt.solvers"
+
+# Modules are imported on first use, so that a job loads only the methods that it runs.
+BUILT_IN = {
+    "exact": "exact:Exact",
+    "milp": "integer.milp:Milp",
+    "sharma": "heuristics.greedy:Sharma",
+    "aggarwal": "heuristics.greedy:Aggarwal",
+    "misra": "heuristics.misra:Misra",
+    "ushakov": "heuristics.ushakov:Ushakov",
+    "nakagawa": "heuristics.greedy:Nakagawa",
+    "dp": "dynamic.dp:Dp",
+    "dp-lagrange": "dynamic.dp_lagrange:DpLagrange",
+    "dp-dominance": "dynamic.dp_dominance:DpDominance",
+    "max-principle": "relaxations.max_principle:MaxPrinciple",
+    "lagrange": "relaxations.lagrange:Lagrange",
+    "kuhn-tucker": "relaxations.kuhn_tucker:KuhnTucker",
+    "geometric": "relaxations.geometric:Geometric",
+    "parametric": "relaxations.parametric:Parametric",
+    "separable": "relaxations.separable:Separable",
+    "sumt": "nonlinear.sumt:Sumt",
+    "grg": "nonlinear.grg:Grg",
+    "generalized-lagrangian": "nonlinear.generalized_lagrangian:GeneralizedLagrangian",
+    "lawler-bell": "integer.lawler_bell:LawlerBell",
+    "gomory": "integer.gomory:Gomory",
+    "branch-and-bound": "integer.branch_and_bound:BranchAndBound",
+    "geoffrion": "integer.geoffrion:Geoffrion",
+    "albert": "allocation.albert:Albert",
+    "linear-programming": "allocation.linear_programming:LinearProgramming",
+    "hooke-jeeves": "allocation.hooke_jeeves:HookeJeeves",
+}
+
+
+def solver_names() -> list[str]:
+    return list(dict.fromkeys([*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names)]))
+
+
+def solver_classes() -> dict[str, type[Solver]]:
+    return {name: solver_class(name) for name in solver_names()}
+
+
+@cache
+def solver_class(name: str) -> type[Solver]:
+    found: type[Solver]
+    if name in BUILT_IN:
+        module, _, attribute = BUILT_IN[name].partition(":")
+        found = getattr(import_module(f"relopt_core.solvers.{module}"), attribute)
+        return found
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        place = f'solver "{name}" ({entry.value})'
+        try:
+            found = entry.load()
+        except Exception as error:
+            raise InputError(f"{place} cannot be loaded: {error!r}. Repair or uninstall its package.") from error
+        if not (isinstance(found, type) and issubclass(found, Solver) and getattr(found, "name", "") == name):
+            raise InputError(f'{place} must be a subclass of relopt_core.Solver with name = "{name}".')
+        return found
+    raise InputError(f'There is no solver "{name}". {suggestion(name, solver_names(), "See `relopt solvers`.")}')
+
+
+def make_solver(name: str, settings: Mapping[str, Any] | None = None) -> Solver:
+    """A solver with checked settings. A dotted key, such as `multiplier.cost`, gives one price."""
+    cls = solver_class(str(name))
+    declared = settings_of(cls)
+    values: dict[str, Any] = {}
+    faults = []
+    for key, value in (settings or {}).items():
+        own, dot, resource = key.partition(".")
+        if own not in declared or (dot and declared[own].kind != "prices"):
+            hint = suggestion(key, declared) if declared else "It has no settings."
+            faults.append(f'solver "{name}" has no setting "{key}". {hint}')
+            continue
+        try:
+            read = declared[own].read({resource: value} if dot else value)
+        except ValueError as error:
+            faults.append(f'solver "{name}", {key}: {error}')
+            continue
+        if own not in values:
+            values[own] = read
+        elif isinstance(read, tuple) and isinstance(values[own], tuple):
+            values[own] = tuple(sorted(dict(values[own] + read).items()))
+        else:
+            faults.append(f'solver "{name}": {own} is given for all budgets and for one. Keep one form.')
+    if faults:
+        raise InputError(*faults)
+    return cls(**values)

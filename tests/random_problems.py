@@ -1,0 +1,110 @@
+"""Seeded problems that are small enough to enumerate, with limits that designs land on exactly."""
+
+import math
+import random
+
+from tests import brute_force
+
+KINDS = ("parallel", "voting", "options", "mixed", "standby", "modes", "rates", "tiny")
+STRUCTURES = ("series", "diagram", "paths", "edges")
+OBJECTIVES = ("max reliability", "min cost", "max profit")
+EXTRAS = ("formulas", "twins", "floors", "functions", "target")
+MOST_DESIGNS = 600
+
+
+def random_problem(seed, kinds=KINDS, structures=STRUCTURES, objectives=OBJECTIVES, extras=EXTRAS):
+    """A problem's dict. Each of `extras` appears in about a third of them."""
+    rng = random.Random(seed)
+    has = {extra for extra in extras if rng.random() < 0.35}
+    source = {"objective": rng.choice(objectives), "mission_time": 1000, "stage": _stages(rng, kinds)}
+    if "twins" in has:
+        source["stage"].append({"name": "twin", "same_as": rng.choice(source["stage"])["name"]})
+    names = [stage["name"] for stage in source["stage"]]
+    if (structure := rng.choice(structures)) != "series":
+        source["structure"] = _structure(rng, structure, names)
+    if "formulas" in has:
+        curves = ["weight * x**2", "weight * x * exp(x/4)", "weight * sqrt(x)", "weight * (x - 2)**2"]
+        source["resources"] = {"weight": rng.choice(curves)}
+
+    everything = list(brute_force.designs(source))
+    anchor = rng.choice(everything)
+
+    def typical():
+        """Mostly one design for all limits, so that most problems are feasible."""
+        return anchor if rng.random() < 0.8 else rng.choice(everything)
+
+    def limit(name):
+        return round(typical().use[name] * rng.choice([1, 1, 1.1, 0.9]), 10)
+
+    budgets = rng.choice([["cost"], ["cost", "weight"], ["cost", "weight"], ["weight"]])
+    if source["objective"] == "max reliability" or rng.random() < 0.5:
+        source["budget"] = {name: limit(name) for name in budgets}
+    if "floors" in has:
+        name = rng.choice(["cost", "weight"])
+        source["floor"] = {name: min(0.9 * limit(name), source.get("budget", {}).get(name, math.inf))}
+    if "target" in has or source["objective"] == "min cost":
+        source["max_unreliability"] = min(max(typical().unreliability, 1e-200), 0.99)
+    if "functions" in has:
+        source["function"] = [{"name": name, "stages": rng.sample(names, 2)} for name in ("f1", "f2")]
+        for function in source["function"]:
+            failing = brute_force.function_unreliability(function, typical())
+            function["min_reliability"] = max(round(1 - 1.2 * failing - 1e-6, 6), 0.01)
+    if source["objective"] == "max profit":
+        source["revenue"] = round(anchor.use["cost"] * rng.choice([1, 3, 20]), 1)
+    return source
+
+
+def _stages(rng, kinds):
+    digits, stages, designs = rng.choice([0, 1, 2]), [], 1
+    all_tiny = "tiny" in kinds and rng.random() < 0.15
+    for number in range(1, rng.randint(2, 5) + 1):
+        stage = _stage(rng, "tiny" if all_tiny else rng.choice(kinds), digits)
+        if stages and rng.random() < 0.2:
+            stage = rng.choice(stages)  # equal stages make tied designs
+        designs *= len(list(brute_force.stage_choices(stage)))
+        if designs > MOST_DESIGNS and len(stages) >= 2:
+            break
+        stages.append(stage | {"name": f"s{number}"})
+    return stages
+
+
+def _stage(rng, kind, digits):
+    def prices():
+        return {name: round(rng.uniform(1, 6), digits) for name in ("cost", "weight")}
+
+    def part():
+        return {"r": round(rng.uniform(0.55, 0.97), 2), **prices()}
+
+    if kind in ("options", "mixed"):
+        options = [{"name": name, **part()} for name in "abc"[: rng.randint(2, 3)]]
+        counts = rng.choice([{}, {}, {"k": 2}, {"min_units": 2}])
+        return {"options": options, "max_units": 3, **counts, **({"mix": True} if kind == "mixed" else {})}
+    stage = {"max_units": rng.randint(3, 5), **prices()}
+    if kind == "modes":
+        return stage | {"fail_any": [rng.choice([0.01, 0.05])], "fail_all": [0.2, rng.choice([0.05, 0.1])]}
+    if kind == "standby":
+        life = {"failure_rate": rng.choice([1e-4, 3e-4]), "switch": rng.choice([1, 0.99, 0.9])}
+        return stage | life | {"redundancy": "standby", "k": rng.randint(1, 2)}
+    if kind == "rates":
+        return stage | rng.choice([{"mtbf": 4000}, {"fpmh": 150}, {"fit": 90000}, {"mtbf": 900, "mttr": 48}])
+    if kind == "tiny":
+        return stage | {"r": rng.choice([0.9999, 0.99999, 0.999995]), "min_units": rng.randint(1, 3)}
+    return stage | part() | ({"k": rng.randint(2, 3)} if kind == "voting" else {})
+
+
+def _structure(rng, form, names):
+    """Every stage takes part, and some more than once."""
+    uses = rng.sample(names, len(names)) + rng.sample(names, rng.randint(0, 2))
+    if form == "diagram":
+        while len(uses) > 1:
+            members = list(dict.fromkeys(uses.pop(rng.randrange(len(uses))) for _ in range(min(3, len(uses)))))
+            gates = ["series(", "parallel(", "parallel(", f"k_of_n({min(2, len(members))}, "]
+            uses.append(rng.choice(gates) + ", ".join(members) + ")")
+        return {"diagram": uses[0]}
+    if form == "paths":
+        paths = [{name, rng.choice(names)} for name in uses[: len(names)]]
+        return {"paths": [list(path) for path in sorted({tuple(sorted(path)) for path in paths})]}
+    links = [("in", "a"), ("a", "out"), ("in", "b"), ("b", "out"), ("a", "b"), ("in", "out"), ("b", "a")]
+    links = links if len(uses) > 3 else [("in", "a"), ("a", "out"), ("in", "out")]
+    edges = [[*link, name] for link, name in zip(links, uses, strict=False)]
+    return {"edges": edges, "source": "in", "sink": "out"}
