@@ -3,14 +3,16 @@
 import pickle
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from distributed import get_client, get_worker
+from distributed import get_worker, sync
 
 from cluster.errors import ClusterError
 from cluster.versions import release
+
+WORK = "work"
 
 
 class KilledItsWorker(Exception):
@@ -25,36 +27,53 @@ class Call:
     lacks a module fails one task instead of dropping its connection.
     """
 
-    work: bytes
+    run: str
+    """Names the run's notes on the scheduler: its pickled work, and the marks of its suspects."""
     task: bytes
-    trial: list[str] | None
+    trial: str | None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _run, (release(), self.work, self.task, self.trial)
+        return _perform, (release(), self.run, self.task, self.trial)
 
 
-def _run(expected: str, work: bytes, task: bytes, trial: list[str] | None) -> Any:
+def _perform(expected: str, run: str, task: bytes, trial: str | None) -> Any:
     # Workers may join at any time, so each task checks its own.
     if release() != expected:
         raise ClusterError(f"The worker at {get_worker().address} has release {release()}, not {expected}.")
-    with _turn(alone=trial is not None), _witnessed(trial):
-        return pickle.loads(work)(pickle.loads(task))
+    with _turn(alone=trial is not None), _witnessed([run, trial]) if trial else nullcontext():
+        return _work(run)(pickle.loads(task))
+
+
+_latest = threading.local()
+
+
+def _work(run: str) -> Any:
+    """Fetched once a thread, since it may be large. A dependency would draw all tasks to one worker."""
+    if getattr(_latest, "run", None) != run:
+        _latest.work, _latest.run = pickle.loads(_read([run, WORK])), run
+    return _latest.work
 
 
 @contextmanager
-def _witnessed(trial: list[str] | None) -> Iterator[None]:
+def _witnessed(mark: list[str]) -> Iterator[None]:
     """Keep a mark on the scheduler while a suspect runs. A mark that is already there outlived its worker."""
-    if trial is None:
-        yield
-        return
-    client = get_client()
-    if client.get_metadata(trial, default=False):
+    if _read(mark):
         raise KilledItsWorker
-    client.set_metadata(trial, True)
+    _write(mark, True)
     try:
         yield
     finally:
-        client.set_metadata(trial, False)
+        _write(mark, False)
+
+
+def _read(note: list[str]) -> Any:
+    worker = get_worker()
+    return sync(worker.loop, worker.scheduler.get_metadata, keys=note, default=None)
+
+
+def _write(note: list[str], value: bool) -> None:
+    worker = get_worker()
+    sync(worker.loop, worker.scheduler.set_metadata, keys=note, value=value)
 
 
 _door = threading.Condition()

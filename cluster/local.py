@@ -7,14 +7,12 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import LocalCluster
+from distributed import LocalCluster, Security
 from distributed.deploy.spec import ProcessInterface
 
 from cluster.errors import ClusterError
 from cluster.nursery import Nursery, take_nursery
-from cluster.target import Target
-
-LOOPBACK = "127.0.0.1"
+from cluster.target import LOOPBACK
 
 _CONFIG = {
     # `run_tasks` finds the guilty task itself, sooner than Dask's retries would.
@@ -38,16 +36,16 @@ class _NurseryWorker(ProcessInterface):
 
 @contextmanager
 def local_cluster(
-    target: Target,
+    workers: int | None,
+    security: Security,
     preload: Sequence[str] = (),
     *,
     host: str = LOOPBACK,
     port: int = 0,
     dashboard: str | None = None,
 ) -> Iterator[LocalCluster]:
-    """A scheduler in this process, and single-threaded workers that have all joined it."""
-    workers = CPU_COUNT if target.workers is None else target.workers
-    security = target.security()
+    """A scheduler in this process, and workers of one thread that have joined it. By default, one a core."""
+    workers = CPU_COUNT if workers is None else workers
     config = _CONFIG if dashboard else _CONFIG | _NO_PAGES
     with closing(take_nursery(preload)) as nursery, dask.config.set(config):
         try:

@@ -5,10 +5,8 @@ script too. The nursery does neither. It takes pickled orders on its standard in
 when that closes, however its owner ended.
 """
 
-import asyncio
 import atexit
 import gc
-import logging
 import multiprocessing
 import os
 import pickle
@@ -23,6 +21,8 @@ from contextlib import suppress
 from importlib import import_module
 from multiprocessing.process import BaseProcess
 from typing import Any, NoReturn
+
+from cluster.quiet import quiet_dask
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 _FAILED_TO_START = 78
@@ -132,6 +132,8 @@ def _keep_workers(orders: "queue.SimpleQueue[Any]", scratch: str) -> None:
 
 
 def _work(config: dict[str, Any], options: dict[str, Any], scratch: str) -> NoReturn:
+    import asyncio
+
     import dask
     from distributed import Worker
 
@@ -152,6 +154,6 @@ def _work(config: dict[str, Any], options: dict[str, Any], scratch: str) -> NoRe
 
     threading.Thread(target=end_with_nursery, daemon=True).start()
     dask.config.update(dask.config.global_config, config)
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
-    # A normal exit would wait for a task that is still running.
-    os._exit(asyncio.new_event_loop().run_until_complete(run()))
+    with quiet_dask():
+        # A normal exit would wait for a task that is still running.
+        os._exit(asyncio.new_event_loop().run_until_complete(run()))

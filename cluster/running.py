@@ -17,10 +17,10 @@ from distributed import Client, Future, KilledWorker
 from distributed.protocol.pickle import dumps
 
 from cluster.asking import ask, count_threads, lost_scheduler, no_workers
-from cluster.calls import Call, KilledItsWorker
+from cluster.calls import WORK, Call, KilledItsWorker
 from cluster.errors import ClusterError
 from cluster.target import DEFAULT_WAIT
-from cluster.versions import check_cluster
+from cluster.versions import check_workers
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -63,9 +63,10 @@ def run_tasks(
 ) -> Generator[Done[Task, Result] | Crashed[Task] | None, None, None]:
     """Run `work(task)` on the workers for each task, and yield the outcomes as they come.
 
-    `tasks` is read only as workers need more, about two tasks a thread ahead. A task may run more than once,
-    but is reported once. None is yielded after each tenth of a second without an outcome, so that the caller
-    can show progress or stop. Closing the generator drops the tasks that have not started.
+    `work` is sent once to each worker thread. `tasks` is read only as workers need more, two tasks a thread.
+    A task may run more than once, but is reported once. None is yielded after each tenth of a second without
+    an outcome, so that the caller can show progress or stop. Closing the generator drops the tasks that have
+    not started.
 
     When a worker dies, its tasks are replaced by `split(task)`: smaller tasks that do the same work, or fewer
     than two if there are none. Some 16 pieces find a culprit soonest. An exception in `work` is raised here.
@@ -126,7 +127,7 @@ def _explain(client: Client, error: BaseException) -> None:
         count_threads(client)
         raise ClusterError("The scheduler cancelled the tasks. Was the cluster restarted?") from error
     if isinstance(error, ImportError | AttributeError | TypeError | ClusterError):
-        check_cluster(client)
+        check_workers(client)
     raise error
 
 
@@ -135,27 +136,21 @@ class _Window(Generic[Task]):
 
     def __init__(self, client: Client, work: Callable[[Task], Any]) -> None:
         self._client = client
-        self._work = dumps(work)
         # The scheduler answers a key that it knows with the old result, so every key is new.
         self._name = f"batch-{uuid.uuid4().hex}"
         self._numbers = count()
         self._flying: dict[Future[Any], _Attempt[Task]] = {}
         self._landed: queue.SimpleQueue[tuple[Future[Any], Any, BaseException | None]] = queue.SimpleQueue()
-        self._marked = False
+        notes = {WORK: dumps(work)}
+        ask(client, lambda: client.set_metadata(self._name, notes))
 
     def __len__(self) -> int:
         return len(self._flying)
 
     def submit(self, attempt: _Attempt[Task]) -> None:
-        self._marked |= attempt.trial is not None
-        call = Call(self._work, dumps(attempt.task), [self._name, attempt.trial] if attempt.trial else None)
+        call = pickle.dumps(Call(self._name, dumps(attempt.task), attempt.trial))
         try:
-            future = self._client.submit(
-                pickle.loads,
-                pickle.dumps(call),
-                key=(self._name, next(self._numbers)),
-                priority=attempt.strikes,
-            )
+            future = self._client.submit(pickle.loads, call, key=(self._name, next(self._numbers)))
         except Exception as error:
             if self._client.status != "running":
                 raise lost_scheduler(self._client) from error
@@ -181,6 +176,5 @@ class _Window(Generic[Task]):
     def close(self) -> None:
         for future in self._flying:
             future.release()
-        if self._marked:
-            with suppress(ClusterError):
-                ask(self._client, lambda: self._client.set_metadata(self._name, None), patience=1)
+        with suppress(ClusterError):
+            ask(self._client, lambda: self._client.set_metadata(self._name, {}), patience=1)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 File = str | os.PathLike[str]
 
+LOOPBACK = "127.0.0.1"
 DEFAULT_WAIT = 20.0
 DEFAULT_PORT = 8786
 
@@ -60,13 +61,13 @@ class Target:
             host, port = url.hostname, url.port
         except ValueError:
             host = None
-        if not host or url.scheme not in ("tcp", "tls", "ws", "wss", "ucx", "ucxx"):
+        if not host or url.path.strip("/") or url.scheme not in ("tcp", "tls", "ws", "wss", "ucx", "ucxx"):
             raise TargetError(
                 f'"{address}" is not a scheduler\'s address. Write it like {protocol}://host:{DEFAULT_PORT}.'
             )
         if self.tls_cert and url.scheme not in ("tls", "wss"):
             raise TargetError(f"{address} is not encrypted. Write tls://, or leave out the TLS options.")
-        return url.geturl() if port else f"{url.scheme}://{url.netloc.rstrip(':')}:{DEFAULT_PORT}"
+        return f"{url.scheme}://{f'[{host}]' if ':' in host else host}:{port or DEFAULT_PORT}"
 
     def security(self) -> "Security":
         """The TLS options as Dask takes them. Without any, Dask's own configuration decides."""

@@ -2,8 +2,8 @@
 
 import importlib.metadata
 import pkgutil
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Awaitable, Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 from distributed import Client
@@ -12,7 +12,9 @@ from cluster.asking import ask
 from cluster.errors import ClusterError
 
 _DISTRIBUTION = "relopt"
-_NAMED = 5
+_MOST_NAMED = 5
+# A thousand workers that import from one shared disk are slow.
+_IMPORT_SECONDS = 300
 
 
 @cache
@@ -20,40 +22,47 @@ def release() -> str:
     return importlib.metadata.version(_DISTRIBUTION)
 
 
-def check_cluster(client: Client, modules: Sequence[str] = ()) -> None:
-    """Raise a ClusterError that names whoever lacks this release, or cannot import one of `modules`."""
-    faults = {
-        who: f"{who} has {_DISTRIBUTION} {found}"
-        if isinstance(found, str)
-        else f"{who} has no {_DISTRIBUTION}"
-        for who, found in _ask_all(client, importlib.metadata.version, _DISTRIBUTION).items()
-        if found != release()
-    }
-    # Our own module is tried too, since an unrelated package may hold its name.
-    for module in [__name__, *modules]:
-        for who, found in _ask_all(client, pkgutil.resolve_name, f"{module}:__name__").items():
-            if isinstance(found, Exception):
-                faults.setdefault(who, f"{who} cannot import {module} ({found})")
-    if faults:
-        lines = [f"{fault}." for fault in faults.values()]
-        if len(lines) > _NAMED:
-            lines[_NAMED:] = [f"So it is with {len(lines) - _NAMED} more workers."]
-        fix = f"Install {_DISTRIBUTION} {release()} there, as it is here, and restart them."
-        raise ClusterError("\n".join([*lines, fix]))
+def check_scheduler(client: Client) -> None:
+    """Raise a ClusterError if the scheduler lacks this release."""
 
-
-def _ask_all(client: Client, function: Callable[[str], Any], argument: str) -> dict[str, Any]:
-    """Each one's answer or exception. Only the standard library's functions are sure to exist over there."""
-
-    async def gather() -> dict[str, Any]:
+    async def call(function: Callable[[str], Any], argument: str) -> dict[str, Any]:
+        who = f"The scheduler at {client.scheduler.address}"
         try:
-            answer = await client.run_on_scheduler(function, argument)
-        except Exception as error:
-            answer = error
-        workers = await client.run(function, argument, on_error="return")
-        answers = {f"The scheduler at {client.scheduler.address}": answer}
-        answers |= {f"The worker at {address}": answer for address, answer in workers.items()}
-        # Whoever left in the meantime is not at fault.
-        return {who: answer for who, answer in answers.items() if not isinstance(answer, OSError)}
+            return {who: await client.run_on_scheduler(function, argument)}
+        except ImportError as error:
+            return {who: error}
 
-    return ask(client, gather, patience=300)
+    _check(client, call, [])
+
+
+def check_workers(client: Client, modules: Sequence[str] = ()) -> None:
+    """Raise a ClusterError that names the workers that lack this release, or one of `modules`."""
+
+    async def call(function: Callable[[str], Any], argument: str) -> dict[str, Any]:
+        answers = await client.run(function, argument, on_error="return")
+        # A worker that left in the meantime is not at fault.
+        return {f"The worker at {at}": got for at, got in answers.items() if not isinstance(got, OSError)}
+
+    _check(client, call, modules)
+
+
+def _check(client: Client, call: Callable[..., Awaitable[dict[str, Any]]], modules: Sequence[str]) -> None:
+    """Only the standard library's functions are sure to exist over there, so only they are called."""
+    faults = {}
+    for who, found in ask(client, partial(call, importlib.metadata.version, _DISTRIBUTION)).items():
+        if found != release():
+            faults[who] = (
+                f"has {_DISTRIBUTION} {found}" if isinstance(found, str) else f"has no {_DISTRIBUTION}"
+            )
+    # This module is tried too, since an unrelated package may hold our name.
+    for module in [__name__, *modules]:
+        question = partial(call, pkgutil.resolve_name, f"{module}:__name__")
+        for who, found in ask(client, question, _IMPORT_SECONDS).items():
+            if isinstance(found, Exception):
+                faults.setdefault(who, f"cannot import {module} ({found})")
+    if faults:
+        lines = [f"{who} {fault}." for who, fault in faults.items()]
+        if len(lines) > _MOST_NAMED:
+            lines[_MOST_NAMED:] = [f"{len(lines) - _MOST_NAMED:,} more workers are wrong too."]
+        fix = f"Install {_DISTRIBUTION} {release()} there, as it is here, and restart Dask there."
+        raise ClusterError("\n".join([*lines, fix]))

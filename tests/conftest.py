@@ -1,8 +1,12 @@
 """Fixtures for the tests of all three packages."""
 
+import socket
+from contextlib import closing
 from typing import NamedTuple
 
 import pytest
+
+from tests.processes import Processes
 
 
 class Outcome(NamedTuple):
@@ -14,15 +18,14 @@ class Outcome(NamedTuple):
 @pytest.fixture
 def relopt(capfd, monkeypatch):
     """Run the command in this process, which spares each test the imports."""
-    from sweeps.cli import main
+    from sweeps import cli
 
     def run(*arguments, cwd=None):
         if cwd:
             monkeypatch.chdir(cwd)
         capfd.readouterr()
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        return Outcome(stop.value.code, *capfd.readouterr())
+        status = cli.run([str(argument) for argument in arguments])
+        return Outcome(status, *capfd.readouterr())
 
     return run
 
@@ -34,3 +37,17 @@ def client():
 
     with connect(Target(workers=2)) as client:
         yield client
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with closing(Processes(tmp_path)) as processes:
+        yield processes
+
+
+@pytest.fixture
+def dead_address():
+    """A port that this test holds, and on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"

@@ -1,5 +1,6 @@
 """The `relopt` command. Its modules import numba, pandas and Dask only inside the commands that use them."""
 
+import gc
 import os
 import sys
 import warnings
@@ -30,18 +31,22 @@ def relopt() -> None:
     """Find the most reliable designs that a budget allows, and sweep them over grids on a Dask cluster."""
 
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
+def main() -> NoReturn:
+    """The program's entry point."""
+    # Imports make many objects and free none: collecting among them, then and at exit, is time lost.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str]) -> int:
     """Run a command, and turn every error that is not a bug into a message and an exit status."""
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        sys.exit(_run(list(sys.argv[1:] if arguments is None else arguments)))
-
-
-def _run(arguments: list[str]) -> int:
     try:
         try:
             # Not click's own `main`, which exits with 1 on Ctrl-C and on a broken pipe.
-            with relopt.make_context("relopt", arguments) as context:
+            with warnings.catch_warnings(), relopt.make_context("relopt", list(arguments)) as context:
+                warnings.showwarning = _show_warning
                 relopt.invoke(context)
         finally:
             sys.stdout.flush()

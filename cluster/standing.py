@@ -1,0 +1,84 @@
+"""A cluster that stands for others to use, and the rule on who may reach it."""
+
+import ipaddress
+import json
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+from distributed import LocalCluster, Security
+
+from cluster.errors import TargetError
+from cluster.local import local_cluster
+from cluster.quiet import quiet_dask
+
+
+@contextmanager
+def standing_cluster(
+    workers: int | None,
+    security: Security,
+    *,
+    host: str,
+    port: int,
+    dashboard: str,
+    scheduler_file: Path | None = None,
+    insecure: bool = False,
+) -> Iterator[LocalCluster]:
+    """A local cluster with a dashboard. Only with TLS, or if `insecure`, does it listen beyond loopback."""
+    dashboard_host, colon, dashboard_port = dashboard.rpartition(":")
+    if not (colon and dashboard_port.isdecimal() and int(dashboard_port) < 2**16) or "," in dashboard:
+        raise TargetError(f'--dashboard-address is "{dashboard}". Write it like 127.0.0.1:8787.')
+    if not (_is_loopback(host) or security.require_encryption or insecure):
+        raise TargetError(
+            f'Whoever reaches a scheduler on "{host}" can run any code as you. '
+            "Give --tls-ca-file, --tls-cert and --tls-key, or --insecure on a network that you trust."
+        )
+    if not (_is_loopback(dashboard_host) or insecure):
+        raise TargetError(
+            f'Anybody could read a dashboard on "{dashboard}", since TLS does not cover it. '
+            "Reach it through an SSH tunnel, or give --insecure on a network that you trust."
+        )
+    if scheduler_file and not _may_replace(scheduler_file):
+        raise TargetError(f"{scheduler_file} is not a scheduler file. Give --scheduler-file another name.")
+    with (
+        quiet_dask(),
+        local_cluster(workers, security, host=host, port=port, dashboard=dashboard) as cluster,
+        _published(cluster.scheduler_address, scheduler_file) if scheduler_file else nullcontext(),
+    ):
+        yield cluster
+
+
+def _is_loopback(host: str) -> bool:
+    if not host:
+        return False  # To Dask this means every interface.
+    try:
+        found = socket.getaddrinfo(host.strip("[]"), None)
+    except (OSError, UnicodeError) as error:
+        raise TargetError(f'"{host}" is not a host name or an IP address that this machine knows.') from error
+    return all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found)
+
+
+@contextmanager
+def _published(address: str, file: Path) -> Iterator[None]:
+    """Dask's own scheduler file appears before the workers have joined, and can be read half written."""
+    draft = file.with_name(f".{file.name}.{os.getpid()}")
+    try:
+        draft.write_text(json.dumps({"type": "Scheduler", "address": address}))
+    except OSError as error:
+        raise TargetError(f"The scheduler file {file} cannot be written: {error.strerror}.") from error
+    draft.replace(file)
+    try:
+        yield
+    finally:
+        file.unlink(missing_ok=True)
+
+
+def _may_replace(file: Path) -> bool:
+    if not (file.exists() and file.stat().st_size):
+        return True
+    try:
+        return bool(json.loads(file.read_bytes())["type"] == "Scheduler")
+    except (ValueError, LookupError, TypeError):
+        return False
