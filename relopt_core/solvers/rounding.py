@@ -1,0 +1,206 @@
+"""From relaxed units to whole ones, for problems with one part a stage."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relopt_core.arrays import Bools, Floats, Ints, hazard
+from relopt_core.batch import Batch, padded
+from relopt_core.solvers.answers import Answer
+from relopt_core.solvers.knapsack import allowed_hazard
+from relopt_core.solvers.settings import setting
+
+# With this many stages to round, or fewer, trying every rounding is the fastest way.
+ENUMERATED_STAGES = 10
+# Partial roundings kept from one stage to the next: a few to find a good design, then many to prove it best.
+WIDTHS = (32, 4096)
+# How far to look for a number of units at which a stage's formulas have a value.
+FINITE_REACH = 2000
+UNPROVED = "There are too many roundings to try them all, so this is the best of those tried."
+
+
+def rounding_setting() -> Any:
+    return setting(
+        "best",
+        'How relaxed units become whole: the "best" feasible choice of floor or ceiling, or the "nearest"',
+        choices=("best", "nearest"),
+    )
+
+
+def round_units(point: Batch, relaxed: Floats, rounding: str, r: Floats | None = None) -> Ints:
+    """Whole units for each stage. If no rounding is feasible, "best" gives the one that breaks least."""
+    return _round(point, relaxed, rounding, r)[0]
+
+
+def rounded_answer(
+    point: Batch,
+    relaxed: Floats,
+    rounding: str,
+    r: Floats | None = None,
+    *,
+    evaluations: int = 0,
+    message: str | None = None,
+) -> Answer:
+    """As `round_units`, in an answer that keeps the relaxed units and tells of any shortfall."""
+    units, note = _round(point, relaxed, rounding, r)
+    message = " ".join(text for text in (message, note) if text) or None
+    return Answer(
+        units if units.all() else None, r, relaxed=relaxed, evaluations=evaluations, message=message
+    )
+
+
+def _round(point: Batch, relaxed: Floats, rounding: str, r: Floats | None) -> tuple[Ints, str | None]:
+    parts, stages = point.problem.parts, len(relaxed)
+    if rounding == "nearest":
+        units = np.tile(np.floor(relaxed + 0.5), (2, 1))
+    else:
+        # A solver's noise must not decide whether 3 units may also become 2 or 4.
+        units = np.stack([np.floor(relaxed + 1e-7), np.ceil(relaxed - 1e-7)])
+    units = units.clip(parts.min_units, parts.max_units)
+    part, both_r = np.tile(np.arange(stages), 2), None if r is None else np.tile(r, 2)
+    use = parts.use(part, units.ravel(), both_r)
+    if not np.isfinite(use).all():
+        finite = np.isfinite(use).all(axis=1).reshape(2, stages)
+        units = np.where(finite, units, units[::-1])
+        for stage in np.flatnonzero(~finite.any(axis=0)):
+            units[:, stage] = _nearest_finite(point, int(stage), relaxed[stage], r)
+        if not units.all():
+            return units[0].astype(
+                np.int64
+            ), "A formula has no value at any whole units near the relaxed ones."
+        use = parts.use(part, units.ravel(), both_r)
+    q = parts.unreliability(part, units.ravel(), both_r)
+    pairs = _Pairs(point, q.reshape(2, stages), use.reshape(2, stages, -1))
+    up, proved = _best(pairs, np.flatnonzero(units[0] != units[1]))
+    return np.where(up, units[1], units[0]).astype(np.int64), None if proved else UNPROVED
+
+
+def _nearest_finite(point: Batch, stage: int, relaxed: float, r: Floats | None) -> float:
+    parts = point.problem.parts
+    x = np.rint(relaxed) + np.arange(-FINITE_REACH, FINITE_REACH + 1)
+    x = x.clip(parts.min_units[stage], parts.max_units[stage])
+    part = np.full(len(x), stage)
+    x = x[np.isfinite(parts.use(part, x, None if r is None else r[part])).all(axis=1)]
+    return float(x[np.argmin(np.abs(x - relaxed))]) if len(x) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Pairs:
+    """Each stage rounded down and up. A rounding is a row of flags, true where the stage goes up."""
+
+    point: Batch
+    q: Floats  # [side, stage]
+    use: Floats  # [side, stage, resource]
+
+    @cached_property
+    def sums(self) -> tuple[Floats, Floats]:
+        """What adds over stages, [side, stage, row], and each row's limit: hazard, charge, then the limits."""
+        point, problem = self.point, self.point.problem
+        own = hazard(self.q)[:, :, None]
+        total = own * problem.structure.copies[:, None]
+        charge = 0 * own if problem.charged is None else self.use[:, :, [problem.charged]]
+        rows = [
+            (total, [np.inf]),
+            (charge, [np.inf]),
+            (self.use[:, :, problem.budgeted], point.padded_budget[0, problem.budgeted]),
+            (-self.use[:, :, problem.floored], -point.padded_floor[0, problem.floored]),
+            (own * problem.function_stages.T, allowed_hazard(padded(problem.function_targets[0]))),
+        ]
+        if problem.has_target and problem.structure.is_series:
+            rows.append((total, allowed_hazard(point.padded_target)))
+        return np.concatenate([row for row, _ in rows], axis=2), np.concatenate([most for _, most in rows])
+
+    def judge(self, totals: Floats, up: Bools) -> tuple[Floats, Floats]:
+        """How far each rounding breaks the limits, as a sum of shares, and its loss."""
+        problem, limit = self.point.problem, self.sums[1][2:]
+        excess = np.maximum(totals[:, 2:] - limit, 0) @ (1 / np.where(limit == 0, 1.0, np.abs(limit)))
+        if problem.structure.is_series:
+            # The hazard orders designs as the unreliability does, and adds over stages.
+            loss, reliability = totals[:, 0], np.exp(-totals[:, 0])
+        else:
+            loss, reliability = problem.structure.outcomes(np.where(up, self.q[1], self.q[0]))
+            target = self.point.padded_target[0]
+            excess += np.maximum(loss - target, 0) / (target or 1.0)
+        return excess, loss if problem.charged is None else totals[:, 1] - problem.revenue[0] * reliability
+
+    def judge_whole(self, up: Bools) -> tuple[Floats, Floats]:
+        down, raised = self.sums[0]
+        return self.judge(~up @ down + up @ raised, up)
+
+
+def _best(pairs: _Pairs, free: Ints) -> tuple[Bools, bool]:
+    """The rounding of the `free` stages that breaks least and then loses least, and whether that is proved."""
+    stages = pairs.q.shape[1]
+    if len(free) <= ENUMERATED_STAGES:
+        up = np.zeros((2 ** len(free), stages), dtype=bool)
+        up[:, free] = np.arange(len(up))[:, None] >> np.arange(len(free)) & 1
+        return _first(pairs, up), True
+    penalty, least = _penalties(pairs)
+    # The stages with the clearest choice come first, where they multiply the partial roundings least.
+    order = free[np.argsort(-penalty[:, free].max(axis=0), kind="stable")]
+    best = _first(pairs, np.stack([np.zeros(stages, dtype=bool), np.ones(stages, dtype=bool)]))
+    for width in WIDTHS:
+        best, proved = _search(pairs, order, penalty, least, best, width)
+        if proved:
+            break
+    return best, proved
+
+
+def _first(pairs: _Pairs, up: Bools) -> Bools:
+    return np.array(up[np.lexsort(pairs.judge_whole(up)[::-1])[0]])
+
+
+def _penalties(pairs: _Pairs) -> tuple[Floats, float]:
+    """Reduced costs [side, stage] from the linear relaxation, and the bound on the loss that they add to."""
+    from scipy.optimize import linprog
+
+    problem, (sums, limit) = pairs.point.problem, pairs.sums
+    base, rise = sums[0].sum(axis=0), sums[1] - sums[0]
+    limited = np.isfinite(limit)
+    rows, room = rise[:, limited].T, (limit - base)[limited]
+    adds = problem.objective == "resource" or (problem.charged is None and problem.structure.is_series)
+    # Where the loss is no sum, the effect of each stage alone guides the search but bounds nothing.
+    alone = np.vstack([np.zeros(len(rise), dtype=bool), np.eye(len(rise), dtype=bool)])
+    loss = pairs.judge_whole(alone)[1]
+    cost = loss[1:] - loss[0]
+    scale, size = np.abs(cost).max() or 1.0, np.abs(rows).max(axis=1) + 1e-300
+    solved = linprog(cost / scale, rows / size[:, None], np.clip(room / size, -1e9, 1e9), bounds=(0, 1))
+    price = np.maximum(-solved.ineqlin.marginals, 0) * scale / size if solved.success else np.zeros(len(room))
+    reduced = cost + price @ rows
+    least = loss[0] + np.minimum(reduced, 0).sum() - price @ room
+    return np.maximum([-reduced, reduced], 0), least if adds else -np.inf
+
+
+def _search(
+    pairs: _Pairs, order: Ints, penalty: Floats, least: float, best: Bools, width: int
+) -> tuple[Bools, bool]:
+    """Improves on `best` stage by stage. Stages not yet reached count at their best in every respect."""
+    sums, series = pairs.sums[0], pairs.point.problem.structure.is_series
+    extra = sums - sums.min(axis=0)
+    (best_excess,), (best_loss,) = pairs.judge_whole(best[None])
+    totals, paid, up = sums.min(axis=0).sum(axis=0)[None], np.zeros(1), (pairs.q[1] < pairs.q[0])[None]
+    proved = True
+    for stage in order:
+        side = np.arange(2 * len(up)) & 1
+        totals, paid, up = (np.repeat(values, 2, axis=0) for values in (totals, paid, up))
+        totals += extra[side, stage]
+        paid += penalty[side, stage]
+        up[:, stage] = side
+        excess, loss = pairs.judge(totals, up)
+        if best_excess == 0:
+            loss = np.maximum(loss, least + paid)
+        kept = np.flatnonzero((excess < best_excess) | ((excess == best_excess) & (loss < best_loss)))
+        if len(kept) > width:
+            kept = kept[np.lexsort((loss[kept], paid[kept], excess[kept]))]
+            if series:
+                # Identical stages give the same totals in many ways.
+                repeats = np.isclose(totals[kept[1:]], totals[kept[:-1]], rtol=1e-13, atol=0).all(axis=1)
+                kept = kept[np.append(True, ~repeats)]
+            proved &= len(kept) <= width
+            kept = kept[:width]
+        if not len(kept):
+            return best, proved
+        totals, paid, up = totals[kept], paid[kept], up[kept]
+    return _first(pairs, np.vstack([best, up])), proved
