@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -38,7 +39,7 @@ def listed(words: Iterable[str], most: int = 12) -> str:
 
 
 def _fold(word: str) -> str:
-    return re.sub(r"[-_\s]", "", word[:200].casefold())
+    return re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word[:200]).casefold())
 
 
 def _one_slip_apart(a: str, b: str) -> bool:

@@ -1,9 +1,12 @@
 """Dotted paths into a problem, such as stage.pump.sealed.r, as axes and --set write them."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from typing import Any
 
 from relopt_core.checks.hints import nearest, suggestion
+from relopt_core.checks.structure import FORMS, STRUCTURE_KEYS
 from relopt_core.checks.usage import names_used, numbers_given, resources_named, table_at, tables_at
 from relopt_core.errors import InputError
 from relopt_core.model.keys import (
@@ -19,7 +22,7 @@ from relopt_core.model.keys import (
 Location = tuple[str | int, ...]
 
 _TOP_KEYS = (*TARGET_KEYS, "mission_time", "revenue", "objective")
-_STRUCTURE_KEYS = ("diagram", "paths", "edges", "source", "sink")
+_NAMES_NUMBERS = re.compile(r"resources\.|^(budget\.|floor\.|objective)")
 _STAGE_KEYS = tuple(key for key in STAGE_KEYS if key not in ("name", "options", "resources"))
 _OPTION_KEYS = tuple(key for key in _STAGE_KEYS if key not in STAGE_ONLY_KEYS)
 
@@ -38,23 +41,38 @@ def with_changes(source: Mapping[str, Any], changes: Mapping[str, Any]) -> Table
     """An unchecked copy with new values at these paths. It shares the tables that no change touches."""
     changed = dict(source)
     paths_set: dict[Location, str] = {}
-    # Formulas go first, since they decide which numbers may be set.
-    for path in sorted(changes, key=lambda path: "resources." not in str(path)):
-        *way, key = location = _find(changed, str(path))
-        if len(way) == 1 and not isinstance(changed.get(str(way[0]), {}), Mapping):
-            raise InputError(f'"{path}" cannot be set, since {way[0]} is not a table. Write [{way[0]}].')
-        owner: Any = changed
-        for step in way:
-            inner = owner[step] if isinstance(step, int) else owner.get(step, {})
-            owner[step] = dict(inner) if isinstance(inner, Mapping) else list(inner)
-            owner = owner[step]
-        for rival in _rivals(location):
-            if other := paths_set.get((*way, rival)):
-                raise InputError(f'"{other}" and "{path}" give one value in two ways. Keep one of them.')
-            owner.pop(rival, None)
-        owner[key] = changes[path]
-        paths_set[location] = path
+    faults: list[str] = []
+    # Formulas and limits go first, since they decide which numbers may be set.
+    for path in sorted(changes, key=lambda path: not _NAMES_NUMBERS.search(str(path))):
+        try:
+            _change(changed, str(path), changes[path], paths_set)
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(*faults)
     return changed
+
+
+def _change(source: Table, path: str, value: Any, paths_set: dict[Location, str]) -> None:
+    *way, key = location = _find(source, path)
+    if len(way) == 1 and not isinstance(source.get(str(way[0]), {}), Mapping):
+        raise InputError(f'"{path}" cannot be set, since {way[0]} is not a table. Write [{way[0]}].')
+    owner: Any = source
+    for step in way:
+        inner = owner[step] if isinstance(step, int) else owner.get(step, {})
+        if isinstance(inner, dict):
+            owner[step] = copy(inner)  # A row of a parts list keeps its place.
+        else:
+            owner[step] = dict(inner) if isinstance(inner, Mapping) else list(inner)
+        owner = owner[step]
+    for rival in _rivals(location):
+        if other := paths_set.get((*way, rival)):
+            raise InputError(f'"{other}" and "{path}" give one value in two ways. Keep one of them.')
+        owner.pop(rival, None)
+    if key == "redundancy" and isinstance(value, str) and value == "active":
+        owner.pop("switch", None)
+    owner[key] = value
+    paths_set[location] = path
 
 
 def _rivals(location: Location) -> list[str]:
@@ -62,6 +80,8 @@ def _rivals(location: Location) -> list[str]:
     *way, key = location
     if key in TARGET_KEYS and (not way or way[0] == "function"):
         return [rival for rival in TARGET_KEYS if rival != key]
+    if way == ["structure"] and key in FORMS:
+        return [rival for rival in (FORMS if key == "edges" else STRUCTURE_KEYS) if rival != key]
     if key in LIFE_KEYS and isinstance(location[-2], int):
         rivals = ["r", *RATE_KEYS] if key in MODE_KEYS else [rival for rival in LIFE_KEYS if rival != key]
         return rivals if key in RATE_KEYS else [*rivals, "mttr"]
@@ -74,7 +94,7 @@ def _find(source: Mapping[str, Any], path: str) -> Location:
         return (path,)
     if head in ("budget", "floor", "resources") and rest:
         return (head, rest)
-    if head == "structure" and rest in _STRUCTURE_KEYS:
+    if head == "structure" and rest in STRUCTURE_KEYS:
         return (head, rest)
     if head == "constants" and (rest in table_at(source, head) or rest in names_used(source)):
         return (head, rest)
@@ -106,10 +126,13 @@ def _in_stage(
     if end := _in_table(source, stage, tail, _STAGE_KEYS):
         options = tables_at(stage, "options")
         keys = LIFE_KEYS if end[0] in LIFE_KEYS else end[:1]
-        if options and all(any(key in option for key in keys) for option in options):
+        if not options or not all(any(key in option for key in keys) for option in options):
+            yield end
+        elif len(options) == 1 and (own := _in_table(source, options[0], tail, _OPTION_KEYS)):
+            yield ("options", 0, *own)
+        else:
             example = f"stage.{stage['name']}.{options[0].get('name')}.{tail}"
             raise InputError(f'"{path}" would change nothing: every option gives its own. Write "{example}".')
-        yield end
     elif tail.startswith("resources.") and isinstance(stage.get("resources", {}), Mapping):
         yield ("resources", tail.removeprefix("resources."))
     for index, option, rest in _named(stage, "options", tail):

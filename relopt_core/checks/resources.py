@@ -88,5 +88,6 @@ def _check_slips(source: Table, stages: list[CheckedStage]) -> None:
             for name in part:
                 if name in slips:
                     (stage.place if name in stage.table else place).fault(
-                        f"{shown(name)} is not a key, and no formula uses it. Did you mean {shown(slips[name])}?"
+                        f"{shown(name)} is not a key, and no formula uses it. "
+                        f"Did you mean {shown(slips[name])}?"
                     )

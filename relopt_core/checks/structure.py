@@ -11,16 +11,16 @@ from relopt_core.errors import InputError
 from relopt_core.model.keys import Table
 from relopt_core.syntax.diagram import parse_diagram, stages_in
 
-_FORMS = ("diagram", "paths", "edges")
+FORMS = ("diagram", "paths", "edges")
 _ENDS = ("source", "sink")
-STRUCTURE_KEYS = (*_FORMS, *_ENDS)
+STRUCTURE_KEYS = (*FORMS, *_ENDS)
 
 
 def read_structure(value: Any, top: Place, stages: Collection[str]) -> Table:
     place = top.at("[structure]")
     table = place.table(value, "[structure] above a diagram, paths or edges") or {}
     place.refuse_other_keys(table, STRUCTURE_KEYS)
-    forms = [form for form in _FORMS if form in table]
+    forms = [form for form in FORMS if form in table]
     if len(forms) > 1:
         place.fault(f"{listed(forms)} each give the whole structure. Keep one of them.")
     if "edges" not in table and (ends := [end for end in _ENDS if end in table]):

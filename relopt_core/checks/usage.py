@@ -32,8 +32,9 @@ def numbers_given(source: Mapping[str, Any]) -> set[str]:
 def resources_named(source: Mapping[str, Any]) -> set[str]:
     names = {str(name) for key in ("resources", "budget", "floor") for name in table_at(source, key)}
     names.update(str(name) for stage in tables_at(source, "stage") for name in table_at(stage, "resources"))
-    match str(source.get("objective")).split(maxsplit=1):
-        case [verb, resource] if verb.lower().startswith("min"):
+    objective = source.get("objective")
+    match objective.split(maxsplit=1) if isinstance(objective, str) else []:
+        case [verb, resource] if verb.lower() == "min":
             names.add(resource.strip())
     return names
 
@@ -42,7 +43,20 @@ def names_used(source: Mapping[str, Any]) -> set[str]:
     """The names that formulas read, the default `<resource> * x` included."""
     names = ({"cost", "weight"} | resources_named(source)) - set(table_at(source, "resources"))
     owners = (source, *tables_at(source, "stage"))
-    for formula in {str(text) for owner in owners for text in table_at(owner, "resources").values()}:
+    values = (value for owner in owners for value in table_at(owner, "resources").values())
+    for formula in {value for value in values if isinstance(value, str)}:
         with suppress(InputError):
             names.update(names_in(parse_formula(formula)))
     return names
+
+
+def names_wanted(source: Mapping[str, Any], changes: Mapping[str, Any]) -> set[str]:
+    """The names that formulas will read once these changes are made, as far as the top level tells."""
+    top = {key: dict(table_at(source, key)) for key in ("budget", "floor", "resources")}
+    for path, value in changes.items():
+        head, _, name = str(path).partition(".")
+        if head in top:
+            top[head][name] = value
+        elif path == "objective":
+            source = {**source, path: value}
+    return names_used({**source, **top})

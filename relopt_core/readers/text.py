@@ -79,7 +79,8 @@ def _decode_legacy(data: bytes, origin: str) -> str:
     text = data.decode(encoding)
     if sample := re.search(r"[A-Za-z]{0,20}[^\x00-\x7f]\w{0,20}", text):
         warnings.warn(
-            f'{origin} is not UTF-8, and was read as {encoding}. If "{sample[0]}" is wrong, save it as UTF-8.',
+            f"{origin} is not UTF-8, and was read as {encoding}. "
+            f'If "{sample[0]}" is wrong, save it as UTF-8.',
             InputWarning,
             stacklevel=2,
         )

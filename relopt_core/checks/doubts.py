@@ -1,0 +1,43 @@
+"""Finds what a checked problem allows but its author may not have meant."""
+
+from relopt_core.checks.hints import listed, misspelt
+from relopt_core.checks.places import shown
+from relopt_core.checks.structure import neighbours_of
+from relopt_core.checks.usage import names_used, numbers_given
+from relopt_core.model.keys import Table
+
+
+def unused_numbers(source: Table, origin: str) -> list[str]:
+    used = names_used(source)
+    unused = numbers_given(source) - used
+    if not unused:
+        return []
+    stages: dict[str, list[str]] = {}
+    for stage in source["stage"]:
+        for name in unused & {key for table in (stage, *stage.get("options", ())) for key in table}:
+            stages.setdefault(name, []).append(stage["name"])
+    doubts = []
+    for name in sorted(unused)[:20]:
+        meant = misspelt(name, sorted(used))
+        fix = f"Did you mean {shown(meant)}?" if meant else "Use it in [resources] or [budget], or remove it."
+        doubts.append(f"{origin}, stage {listed(stages[name], 3)}: no formula uses {shown(name)}. {fix}")
+    return doubts
+
+
+def doubts_about(source: Table, origin: str) -> list[str]:
+    doubts = []
+    objective = source.get("objective", "max reliability")
+    if "revenue" in source and objective != "max profit" and "revenue" not in names_used(source):
+        doubts.append('nothing uses revenue. Add objective = "max profit", or remove it.')
+    for name, floor in source.get("floor", {}).items():
+        if floor > (budget := source.get("budget", {}).get(name, floor)):
+            doubts.append(
+                f"floor.{name} = {shown(floor)} is above budget.{name} = {shown(budget)}, so no design can "
+                "meet both. Change one of them."
+            )
+    structure = source.get("structure", {})
+    ends = (structure.get("source"), structure.get("sink"))
+    neighbours = neighbours_of(structure.get("edges", []))
+    if dead := [node for node, others in neighbours.items() if len(others) == 1 and node not in ends]:
+        doubts.append(f"structure.edges has a dead end at {listed(dead)}. Check the spelling of each node.")
+    return [f"{origin}: {doubt}" for doubt in doubts]

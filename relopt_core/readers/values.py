@@ -1,0 +1,139 @@
+"""Turns the cells of a parts list into the values of a problem file."""
+
+import re
+import tomllib
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+from relopt_core.checks.places import Unreadable, shown
+from relopt_core.errors import InputError
+from relopt_core.model.keys import COUNT_KEYS, MODE_KEYS, RATE_KEYS
+from relopt_core.readers.cells import Cell, Line, Percentage, fold, text_of
+from relopt_core.readers.headers import TEXT_KEYS, Column
+from relopt_core.readers.numbers import decimal_marks, parse_number
+from relopt_core.readers.units import (
+    CHANCE_KEYS,
+    apply_unit,
+    is_measure,
+    is_percent,
+    plain_unit,
+    same_measure,
+)
+from relopt_core.readers.workbook import UNCALCULATED
+
+_NOTHING = ("-", "–", "—", "n/a", "na")
+_NEAR_ONE = ("r", "r.min", "r.max", "switch")
+_WORDS: dict[str, dict[str, Any]] = {
+    "mix": {
+        **dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "vrai"), True),
+        **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False),
+    },
+    "redundancy": {
+        **dict.fromkeys(("active", "parallel"), "active"),
+        **dict.fromkeys(("standby", "cold", "coldstandby"), "standby"),
+    },
+}
+
+
+class Values:
+    """Reads the cells of one list. Its numbers share a decimal mark, and those of a column share a unit."""
+
+    def __init__(self, rows: list[Line], columns: dict[int, Column], separator: str | None) -> None:
+        self.parse = cache(parse_number)
+        texts = {
+            piece
+            for row in rows
+            for index, cell in row.cells.items()
+            if (column := columns.get(index)) and column.key not in TEXT_KEYS and not column.spare
+            for piece in _pieces(cell, column)
+            if isinstance(piece, str)
+        }
+        marks = decimal_marks(number for text in texts if (number := self.parse(text)))
+        # With commas between the cells, 1.250 is no thousand; but a quoted "1,250" could still be either.
+        if not marks and separator == "," and not any("," in text for text in texts):
+            marks = {"."}
+        self.mark = marks.pop() if len(marks) == 1 else None
+        self.measures = {index: column.unit for index, column in columns.items() if is_measure(column.unit)}
+
+    def read(self, cell: Cell, column: Column, row_place: str) -> Any:
+        """A cell's value; None if it says that there is none."""
+        if column.fault:
+            return Unreadable(column.fault)
+        try:
+            return self._value(cell, column)
+        except InputError as cause:
+            value = "the formula" if cell == UNCALCULATED else shown(cell)
+            return Unreadable(f"{row_place}, column {shown(column.header)}: {value} {cause}")
+
+    def _value(self, cell: Cell, column: Column) -> Any:
+        text = text_of(cell)
+        if cell == UNCALCULATED:
+            raise InputError("has no stored result. Open the workbook in a spreadsheet program and save it.")
+        if column.key in ("stage", "option"):
+            return text
+        if text.lower() in _NOTHING:
+            return None
+        if column.key in _WORDS:
+            return _WORDS[column.key].get(fold(text), text)
+        if column.key in ("r", "resources", *MODE_KEYS) and text[0] in "{[":
+            return _inline_toml(text)
+        if column.key in TEXT_KEYS:
+            return text
+        numbers = [self._number(piece, column) for piece in _pieces(cell, column)]
+        return numbers if column.key in MODE_KEYS else numbers[0]
+
+    def _number(self, cell: Cell, column: Column) -> float:
+        if isinstance(cell, Percentage):
+            self._power(column, "%")
+            return float(cell)
+        if isinstance(cell, float):
+            unit, value = "", _shifted(cell, column.power)
+        elif number := self.parse(cell):
+            unit = plain_unit(number.unit) or number.unit
+            value = number.value(self.mark, self._power(column, unit))
+        else:
+            raise InputError("is not a number. Write one such as 1250.5, with nothing else in the cell.")
+        if column.power and not unit and column.key in _NEAR_ONE and 0 < value <= 0.01:
+            raise InputError(
+                f"could be {value * 100:g}% or {value * 1e4:g}%, since the header says %. "
+                "Write the % sign in the cell, or remove it from the header."
+            )
+        return value
+
+    def _power(self, column: Column, unit: str) -> int:
+        """The power of ten that a cell's number needs, given the unit that the cell itself has."""
+        if not unit:
+            return column.power
+        try:
+            key, power = apply_unit(column.key, unit)
+        except InputError as fix:
+            raise InputError(f"is not a number that {column.key} can be read from. {fix}") from None
+        if key != column.key:
+            raise InputError("has a unit that its column lacks. Put the unit in the header.")
+        if is_percent(unit) or column.key in (*CHANCE_KEYS, *RATE_KEYS, "mttr"):
+            return power
+        if unit != column.unit and (column.key in COUNT_KEYS or not is_measure(unit)):
+            raise InputError("is not a number. Write one such as 1250.5, and put its unit in the header.")
+        if not same_measure(first := self.measures.setdefault(column.index, unit), unit):
+            raise InputError(f"is not in {shown(first)}, as its column is. Use one unit throughout.")
+        return power
+
+
+def _pieces(cell: Cell, column: Column) -> list[Cell]:
+    """The numbers of a cell: several for failure modes, and else one."""
+    if column.key not in MODE_KEYS or not isinstance(cell, str):
+        return [cell]
+    return [piece for piece in re.split(r"[;|]|,? ", cell.replace(" %", "%")) if piece]
+
+
+def _shifted(number: float, power: int) -> float:
+    """Times ten to a power, by its digits, so that 98.5% is the same float as 0.985."""
+    return float(Decimal(repr(number)).scaleb(power))
+
+
+def _inline_toml(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        raise InputError("is not valid TOML. Write it as in a problem file.") from None
