@@ -1,0 +1,188 @@
+"""What a sweep found, in a few plain sentences."""
+
+import pandas as pd
+
+from sweeps.analysis import wording
+from sweeps.analysis.questions import knee, main_resource, staircase
+from sweeps.analysis.ranking import standings
+from sweeps.analysis.scan import Scan
+from sweeps.analysis.scenarios import scenario_count, solver_frontiers, spread_scenarios
+from sweeps.analysis.scores import best_rows, hopeless_points, point_count, points
+from sweeps.analysis.wording import counted, gap, number, share
+
+MOST_NAMED = 3
+
+
+def findings(scan: Scan, sensitivity: pd.DataFrame) -> list[str]:
+    solvers, variants = standings(scan, best=True), standings(scan, best=False)
+    if solvers.empty:
+        return ["These results hold no rows yet."]
+    sentences = [
+        _range_of_objective(scan),
+        _price_of_reliability(scan),
+        _closest_solver(scan, solvers, variants),
+        _failures(solvers, variants),
+        *_settings_that_matter(sensitivity[sensitivity["factor"].isin(scan.setting_columns)]),
+        _hopeless(scan),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def cautions(scan: Scan) -> list[str]:
+    """Reasons to read the scores with care."""
+    sentences = [_incompleteness(scan), _errors(scan), _unproved(scan)]
+    return [sentence for sentence in sentences if sentence]
+
+
+def extent(scan: Scan) -> dict[str, int]:
+    """How many there are of each thing."""
+    solvers = standings(scan, best=False)
+    counts = {
+        "run": int(solvers["runs"].sum()),
+        "grid point": point_count(scan),
+        "solver": solvers["solver"].nunique(),
+    }
+    return counts | ({"scenario": scenario_count(scan)} if scan.scenario_axes else {})
+
+
+def _range_of_objective(scan: Scan) -> str:
+    least, most = scan.frame(f"SELECT min(loss), max(loss) FROM {points(scan)}").to_numpy(float)[0]
+    if pd.isna(least) or (scan.goal == "reliability" and scan.traded and not scan.scenario_axes):
+        return ""
+    if scan.goal == "reliability":
+        low, high = wording.reliability(most), wording.reliability(least)
+    else:
+        low, high = (
+            number(end, 5) for end in ((-most, -least) if scan.objective == "max profit" else (least, most))
+        )
+    subject = f"{'least' if scan.objective.startswith('min ') else 'best'} {scan.goal} found"
+    return (
+        f"The {subject} is {low}."
+        if low == high
+        else f"Across the grid, the {subject} runs from {low} to {high}."
+    )
+
+
+def _price_of_reliability(scan: Scan) -> str:
+    scenario = spread_scenarios(scan, 1)[0]
+    designs = solver_frontiers(scan, scenario)
+    if designs.empty or not scan.traded:
+        return ""
+    resource = main_resource(scan.traded)
+    steps = staircase(designs, resource)
+
+    def priced(design: pd.Series) -> str:
+        return f"{wording.reliability(design['unreliability'])} at {resource} {number(design[resource], 4)}"
+
+    lead = "Reliability"
+    if scenario_count(scan) > 1:
+        if len(steps) == 1:
+            return ""
+        lead = f"With {wording.assignments(scenario)}, reliability"
+    if len(steps) == 1:
+        return f"{lead} reaches {priced(steps.iloc[0])}."
+    sentence = f"{lead} rises from {priced(steps.iloc[0])} to {priced(steps.iloc[-1])}."
+    bend = knee(steps, resource)
+    if bend is not None and bend.name in steps.index[1:-1]:
+        sentence += f" The knee is {priced(bend)}: beyond it, each nine takes more {resource}."
+    return sentence
+
+
+def _closest_solver(scan: Scan, solvers: pd.DataFrame, variants: pd.DataFrame) -> str:
+    if not scan.has_gaps:
+        return f"The sweep has gap = false, so solvers rank by feasible share, then by mean {scan.goal}."
+    rivals = solvers[(solvers["solver"] != "exact") & (solvers["n_gaps"] > 0)]
+    if rivals.empty:
+        return ""
+    top = rivals.iloc[0]
+    sentence = top["solver"]
+    if len(rivals) > 1:
+        sentence += f" ranks first{' after exact' if 'exact' in set(solvers['solver']) else ''}. It"
+    sentence += (
+        f" finds the optimum at {share(top['optimal_share'])} of the points that have a feasible design"
+    )
+    if (count := (variants["solver"] == top["solver"]).sum()) > 1:
+        sentence += f", taking the best of its {count:,} settings at each"
+    if top["gap_max"] > scan.optimal_gap:
+        sentence += f"; its mean gap is {gap(top['gap_mean'])} and its worst {gap(top['gap_max'])}"
+    if len(rivals) > 1:
+        sentence += f". Next comes {rivals['solver'].iloc[1]}, at {share(rivals['optimal_share'].iloc[1])}"
+    return sentence + "."
+
+
+def _failures(solvers: pd.DataFrame, variants: pd.DataFrame) -> str:
+    failing = solvers[solvers["feasible_share"] < 1].sort_values("feasible_share", kind="stable")
+    if failing.empty:
+        return ""
+    tried = variants["solver"].value_counts()
+    first, *others = [
+        (f"{solver}, with any of its settings," if tried[solver] > 1 else solver, share(1 - feasible))
+        for solver, feasible in zip(failing["solver"], failing["feasible_share"], strict=True)
+    ]
+    clauses = [f"{first[0]} gives no feasible design at {first[1]} of the points that have one"]
+    clauses += [f"{solver} at {missed}" for solver, missed in others[: MOST_NAMED - 1]]
+    if len(failing) > MOST_NAMED:
+        clauses.append(f"{len(failing) - MOST_NAMED} more at no more than that")
+    return "; ".join(clauses) + "."
+
+
+def _settings_that_matter(settings: pd.DataFrame) -> list[str]:
+    settings = settings[settings["changes_design_share"].notna()]
+    settings = settings.sort_values(
+        ["variance_share", "changes_design_share"], ascending=False, kind="stable"
+    )
+    sentences = []
+    for row in settings.head(MOST_NAMED).to_dict("records"):
+        lead = f"For {row['solver']}, {row['factor']}"
+        if row["changes_design_share"] == 0:
+            sentences.append(f"{lead} never changes the design.")
+            continue
+        sentence = f"{lead} changes the design at {share(row['changes_design_share'])} of points"
+        if pd.notna(row["variance_share"]):
+            sentence += f" and alone explains {share(row['variance_share'])} of the variance of the gap"
+        if row["best_value"] is not None:
+            sentence += f". Its best single value is {wording.setting(row['best_value'])}"
+        sentences.append(sentence + (f" ({row['note']})." if row["note"] else "."))
+    return sentences
+
+
+def _hopeless(scan: Scan) -> str:
+    count, total = scan.value(f"SELECT count(*) FROM {hopeless_points(scan)}"), point_count(scan)
+    if count == total:
+        return "No feasible design was found at any grid point. Widen the budgets or lower the target."
+    return f"No feasible design was found at {count:,.0f} of the {total:,} grid points." if count else ""
+
+
+def _errors(scan: Scan) -> str:
+    counts = scan.frame(
+        f"""SELECT solver, sum(n_errors)::BIGINT AS n FROM {best_rows(scan)}
+            WHERE n_errors > 0 GROUP BY solver ORDER BY solver"""
+    )
+    if counts.empty:
+        return ""
+    return (
+        f"{counted(counts['n'].sum(), 'run')} of {wording.joined(counts['solver'])} ended in an error, which "
+        "counts as a failure. The message column gives the cause."
+    )
+
+
+def _unproved(scan: Scan) -> str:
+    count = scan.value(f"SELECT count(*) FROM {points(scan)} WHERE loss IS NOT NULL AND NOT proved")
+    if not scan.has_gaps or not count:
+        return ""
+    return (
+        f"At {counted(count, 'grid point')} the exact solver proved no optimum. Gaps there are against the "
+        "best design that it found, if any, and may be below 0."
+    )
+
+
+def _incompleteness(scan: Scan) -> str:
+    status = scan.status
+    if status.state != "done":
+        return (
+            f"The sweep {'is still running' if status.state == 'running' else f'was {status.state}'}: "
+            f"{status.rows_done:,} of its {status.rows_total:,} runs are stored, so these scores may change."
+        )
+    if (standings(scan, best=False)["runs"] == point_count(scan)).all():
+        return ""
+    return "Not every solver and setting has run at every point, so their scores cover different points."

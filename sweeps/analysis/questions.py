@@ -1,0 +1,126 @@
+"""Questions on the frontier of one scenario, from `relopt_core.frontier` or `Results.frontier`.
+
+A design is returned as its row, or None if the frontier has no such design.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from relopt_core.arrays import complement
+from relopt_core.checks.hints import suggestion
+from relopt_core.errors import InputError
+
+# Budgets and targets hold within this relative error, as they do for the solvers.
+TOLERANCE = 1e-9
+SCENARIO_PREFIXES = ("stage_", "constants_", "mission_time", "revenue")
+
+
+def best_within(frontier: pd.DataFrame, budgets: Mapping[str, float]) -> pd.Series | None:
+    """The most reliable design within `budgets`, such as `{"cost": 130, "weight": 170}`."""
+    check_frontier(frontier, budgets)
+    return _first(_within(frontier, budgets), ["unreliability", *budgets])
+
+
+def cheapest(
+    frontier: pd.DataFrame,
+    min_reliability: float | None = None,
+    *,
+    max_unreliability: float | None = None,
+    resource: str = "cost",
+) -> pd.Series | None:
+    """The design that reaches a target, given either way round, with the least of `resource`."""
+    check_frontier(frontier, [resource])
+    targets = [target for target in (min_reliability, max_unreliability) if target is not None]
+    if len(targets) != 1:
+        raise InputError("cheapest needs one target. Give either min_reliability or max_unreliability.")
+    if not 0 <= targets[0] <= 1:
+        raise InputError(f"cheapest: {targets[0]} is not a target between 0 and 1. Write 0.95 for 95%.")
+    allowed = targets[0] if min_reliability is None else float(complement(min_reliability))
+    return _first(_within(frontier, {"unreliability": allowed}), [resource, "unreliability"])
+
+
+def knee(frontier: pd.DataFrame, resource: str = "cost") -> pd.Series | None:
+    """Where more of `resource` starts to buy fewer nines: the design farthest above the frontier's chord."""
+    check_frontier(frontier, [resource])
+    steps = staircase(frontier, resource)
+    if steps.empty:
+        return None
+    used, height = steps[resource].to_numpy(), nines(steps["unreliability"])
+    chord = np.interp(used, used[[0, -1]], height[[0, -1]])
+    return steps.iloc[int(np.argmax(height - chord))]
+
+
+def most_per_unit(frontier: pd.DataFrame, resource: str = "cost") -> pd.Series | None:
+    """The design with the most reliability per unit of `resource`."""
+    check_frontier(frontier, [resource, "reliability"])
+    if frontier.empty:
+        return None
+    return frontier.iloc[int(np.argmax((frontier["reliability"] / frontier[resource]).fillna(0)))]
+
+
+def marginal_gains(frontier: pd.DataFrame, budgets: Mapping[str, float], step: float = 1.0) -> pd.DataFrame:
+    """What `step` more of each resource buys, with the other budgets held.
+
+    A row per resource: the `unreliability` then reached, the `gain` in reliability, and `extra_needed`, the
+    least rise that buys anything. All are NaN where the frontier ends before the raised budget.
+    """
+    now = best_within(frontier, budgets)
+    if now is None:
+        raise InputError(f"No design of this frontier fits {dict(budgets)}. Raise a budget.")
+    better = frontier[frontier["unreliability"] < now["unreliability"] * (1 - TOLERANCE)]
+    rows = []
+    for resource, budget in budgets.items():
+        reached = np.nan
+        if frontier[resource].max() > budget + TOLERANCE * abs(budget):
+            reached = _within(frontier, {**budgets, resource: budget + step})["unreliability"].min()
+        needed = _within(better, {**budgets, resource: np.inf})[resource].min() - budget
+        rows.append((resource, reached, now["unreliability"] - reached, needed))
+    return pd.DataFrame(rows, columns=["resource", "unreliability", "gain", "extra_needed"])
+
+
+def nines(unreliability: ArrayLike) -> NDArray[np.float64]:
+    """2 for a reliability of 0.99. A design that cannot fail gets one more than the next best."""
+    values = np.asarray(unreliability, dtype=float)
+    floor = max(values[values > 0].min(initial=1) / 10, np.finfo(float).smallest_subnormal)
+    heights: NDArray[np.float64] = 0 - np.log10(np.maximum(values, floor))
+    return heights
+
+
+def staircase(frontier: pd.DataFrame, resource: str) -> pd.DataFrame:
+    """The designs that are more reliable than all that use less of `resource`, cheapest first."""
+    ordered = frontier.sort_values([resource, "unreliability"], kind="stable")
+    best_before = ordered["unreliability"].cummin().shift(fill_value=np.inf)
+    return ordered[ordered["unreliability"].to_numpy() < best_before.to_numpy()]
+
+
+def main_resource(resources: list[str]) -> str:
+    if not resources:
+        raise InputError("This frontier has no resource to set reliability against. Add one to the problem.")
+    return "cost" if "cost" in resources else resources[0]
+
+
+def check_frontier(frontier: pd.DataFrame, needed: Iterable[str]) -> None:
+    columns = [str(column) for column in frontier.columns]
+    for name in ["unreliability", *needed]:
+        if name not in columns:
+            raise InputError(f'The frontier has no column "{name}". {suggestion(name, columns)}')
+    for axis in columns[: columns.index("unreliability")]:
+        if axis.startswith(SCENARIO_PREFIXES) and frontier[axis].nunique() > 1:
+            raise InputError(
+                f'The frontier mixes scenarios: "{axis}" has several values. '
+                f"Choose one, as in frontier[frontier[{axis!r}] == {frontier[axis].iloc[0]}]."
+            )
+
+
+def _within(frontier: pd.DataFrame, limits: Mapping[str, float]) -> pd.DataFrame:
+    fits = np.ones(len(frontier), dtype=bool)
+    for name, limit in limits.items():
+        fits &= frontier[name].to_numpy() <= limit + TOLERANCE * abs(limit)
+    return frontier[fits]
+
+
+def _first(designs: pd.DataFrame, order: list[str]) -> pd.Series | None:
+    return None if designs.empty else designs.sort_values(order, kind="stable").iloc[0]

@@ -1,0 +1,88 @@
+"""Choosing a scenario, and reading its frontiers."""
+
+from collections.abc import Iterable, Mapping
+
+import moocore
+import numpy as np
+import pandas as pd
+import pyarrow.dataset as ds
+
+from relopt_core.checks.hints import listed, suggestion
+from relopt_core.errors import InputError
+from sweeps.analysis.scan import Scan
+from sweeps.analysis.scores import points
+
+Scenario = Mapping[str, float]
+
+
+def scenario_count(scan: Scan) -> int:
+    return int(scan.value(f"SELECT count(*) FROM {_scenarios(scan)}"))
+
+
+def spread_scenarios(scan: Scan, most: int) -> list[Scenario]:
+    """Up to `most` scenarios, evenly spaced in sorted order."""
+    count = scenario_count(scan)
+    if count == 0 or not scan.scenario_axes:
+        return [{}]
+    axes = scan.aliases(scan.scenario_axes)
+    chosen = scan.frame(
+        f"""SELECT {axes} FROM {_scenarios(scan)}
+            QUALIFY list_contains(?, row_number() OVER (ORDER BY {axes})) ORDER BY {axes}""",
+        np.linspace(1, count, min(count, most)).round().astype(int).tolist(),
+    )
+    return [dict(zip(scan.scenario_axes, row, strict=True)) for row in chosen.to_numpy().tolist()]
+
+
+def find_scenario(scan: Scan, wanted: Scenario | None) -> Scenario:
+    """The first scenario that has the wanted values."""
+    if not wanted:
+        return spread_scenarios(scan, 1)[0]
+    for axis in wanted:
+        check_choice(axis, scan.scenario_axes, "a scenario axis")
+    found = scan.frame(
+        f"""SELECT {scan.aliases(scan.scenario_axes)} FROM {_scenarios(scan)}
+            WHERE {matching(scan, wanted)} ORDER BY ALL LIMIT 1"""
+    )
+    if found.empty:
+        raise InputError(
+            f"No scenario has {dict(wanted)}. Choose values that results.runs() holds in {listed(wanted)}."
+        )
+    return dict(zip(scan.scenario_axes, found.iloc[0].tolist(), strict=True))
+
+
+def check_choice(name: str, known: Iterable[str], kind: str) -> None:
+    known = list(known)
+    if name not in known:
+        fix = suggestion(name, known) if known else "They have none."
+        raise InputError(f'"{name}" is not {kind} of these results. {fix}')
+
+
+def matching(scan: Scan, scenario: Scenario) -> str:
+    """An SQL condition."""
+    tests = [f"{scan.alias[axis]} = '{float(value)!r}'::DOUBLE" for axis, value in scenario.items()]
+    return " AND ".join(tests) or "true"
+
+
+def solver_frontiers(scan: Scan, scenario: Scenario) -> pd.DataFrame:
+    """The stored frontier of every solver in one scenario."""
+    condition = ds.scalar(True)
+    for axis, value in scenario.items():
+        condition &= ds.field(axis) == value
+    columns = ["solver", "reliability", "unreliability", *scan.resources, *scan.design]
+    with scan.store.trouble("read"):
+        frame: pd.DataFrame = scan.store.dataset("frontier").to_table(columns, filter=condition).to_pandas()
+    return frame
+
+
+def undominated(designs: pd.DataFrame, resources: list[str]) -> pd.DataFrame:
+    """The designs that no other dominates, whichever solver found them."""
+    values = designs[["unreliability", *resources]].to_numpy(float)
+    if len(values) < 2 or not resources:
+        return designs.nsmallest(1, "unreliability")
+    return designs[np.asarray(moocore.is_nondominated(values))]
+
+
+def _scenarios(scan: Scan) -> str:
+    return scan.table(
+        "scenarios", f"SELECT DISTINCT {scan.aliases(scan.scenario_axes, '0 AS one')} FROM {points(scan)}"
+    )

@@ -1,0 +1,141 @@
+"""How much each axis and setting matters to each solver."""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+from sweeps.analysis.scan import OPTIMAL_GAP, Scan
+from sweeps.analysis.scores import MERGED_TALLIES, attempts, ranked, tallies, with_shares
+
+COLUMNS = {
+    "solver": str,
+    "factor": str,
+    "variance_share": float,
+    "changes_design_share": float,
+    "best_value": object,
+    "note": str,
+}
+FEWEST_SAMPLES = 4
+
+
+def sensitivity(scan: Scan) -> pd.DataFrame:
+    spreads = _spreads(scan)
+    design_changes = cache(partial(_design_changes, scan))
+    rows = []
+    for solver in (name for name in scan.settings if name in spreads.index):
+        spread = spreads.loc[solver]
+        varied = [factor for factor in [*scan.settings[solver], *scan.axes] if spread[scan.alias[factor]]]
+        for factor in varied:
+            partners = [name for name in scan.partners(factor) if name in varied]
+            bins = _bins(scan, solver, factor) if partners and factor in scan.sampled else None
+            explained = np.nan if bins == 1 else _explained_squares(scan, solver, factor, bins)
+            changes = design_changes(frozenset([factor, *partners]))
+            best_value, advice = (None, "") if factor in scan.axes else _best_value(scan, solver, factor)
+            rows.append(
+                {
+                    "solver": solver,
+                    "factor": factor,
+                    "variance_share": np.minimum(explained / spread["squares"], 1),
+                    "changes_design_share": changes.get(solver, np.nan),
+                    "best_value": best_value,
+                    "note": _confounding(partners, bins, varied_alone=solver in changes) or advice,
+                }
+            )
+    return pd.DataFrame(rows, columns=list(COLUMNS), dtype=object).astype(COLUMNS)
+
+
+def levels(scan: Scan, factor: str) -> str:
+    """The table of each solver's tallies at each `level` of a factor."""
+    alias = scan.alias[factor]
+    return scan.table(
+        f"levels_{alias}",
+        f"""SELECT solver, {alias} AS level, {tallies(scan)}, max(gap) AS gap_max
+            FROM {attempts(scan, best=False)} GROUP BY solver, level""",
+    )
+
+
+def level_counts(scan: Scan, factor: str) -> dict[str, int]:
+    """How many values of a factor each solver ran at. A setting left unset is one of them."""
+    counts = scan.frame(f"SELECT solver, count(*) AS n FROM {levels(scan, factor)} GROUP BY solver")
+    return dict(zip(counts["solver"], counts["n"], strict=True))
+
+
+def binned_levels(scan: Scan, factor: str, bins: int) -> str:
+    """SQL for `levels` of a numeric factor, with neighbouring values merged into at most `bins` groups."""
+    return f"""(SELECT solver, avg(level) AS level, {MERGED_TALLIES}, max(gap_max) AS gap_max
+                FROM (SELECT *, ntile({bins}) OVER (PARTITION BY solver ORDER BY level) AS bin
+                      FROM {levels(scan, factor)} WHERE level IS NOT NULL)
+                GROUP BY solver, bin)"""
+
+
+def _spreads(scan: Scan) -> pd.DataFrame:
+    """By solver: whether each factor varies, and the gap's sum of `squares` if it is more than noise."""
+    varies = "".join(
+        f", count({alias}) > 0 AND (min({alias}) < max({alias}) OR count({alias}) < count(*)) AS {alias}"
+        for alias in (scan.alias[factor] for factor in [*scan.setting_columns, *scan.axes])
+    )
+    squares = f"CASE WHEN max(gap) - min(gap) > {OPTIMAL_GAP!r} THEN var_pop(gap) * count(gap) END"
+    return scan.frame(f"SELECT solver, {squares} AS squares {varies} FROM runs GROUP BY solver").set_index(
+        "solver"
+    )
+
+
+def _bins(scan: Scan, solver: str, factor: str) -> int:
+    """Axes sampled together never repeat a value, so unbinned each would seem to explain them all."""
+    samples = level_counts(scan, factor)[solver]
+    return math.ceil(samples ** (1 / 3) - 1e-9) if samples >= FEWEST_SAMPLES else 1
+
+
+def _explained_squares(scan: Scan, solver: str, factor: str, bins: int | None) -> float:
+    groups = levels(scan, factor) if bins is None else binned_levels(scan, factor, bins)
+    return scan.value(
+        f"""WITH scored AS (FROM {groups} WHERE solver = ? AND n_gaps > 0)
+            SELECT sum(n_gaps * (gap_sum / n_gaps - (SELECT sum(gap_sum) / sum(n_gaps) FROM scored)) ** 2)
+            FROM scored""",
+        solver,
+    )
+
+
+def _design_changes(scan: Scan, moving: frozenset[str]) -> dict[str, float]:
+    """Per solver: of the sets of rows that differ only in `moving`, the share with more than one outcome."""
+    held = [factor for factor in [*scan.setting_columns, *scan.axes] if factor not in moving]
+    # A chosen r is never the same to its last digit, so compare 1 - r to about one percent.
+    parts = [
+        f"round(ln(greatest(1 - {scan.alias[name]}, 1e-300)), 2)"
+        if name.startswith("r_")
+        else scan.alias[name]
+        for name in scan.design
+    ]
+    shares = scan.frame(
+        f"""SELECT solver, avg(changed::INT) FILTER (designed) AS share
+            FROM (SELECT solver, min(design) <> max(design) AS changed, bool_or(designed) AS designed
+                  FROM (SELECT *, hash({", ".join(parts)}) AS design, unreliability IS NOT NULL AS designed
+                        FROM runs)
+                  GROUP BY {scan.aliases(held, "solver")} HAVING count(*) > 1)
+            GROUP BY solver"""
+    )
+    return dict(zip(shares["solver"], shares["share"], strict=True))
+
+
+def _best_value(scan: Scan, solver: str, setting: str) -> tuple[float | str | None, str]:
+    """The value that ranks first, or None and the reason."""
+    tallied = scan.frame(f"FROM {levels(scan, setting)} WHERE solver = ? ORDER BY level", solver)
+    best = ranked(with_shares(scan, tallied)).iloc[0]
+    if best["n_feasible"] == 0:
+        return None, "no value gives a feasible design"
+    if pd.isna(best["level"]):
+        return None, "best left unset"
+    return float(best["level"]) if scan.is_numeric(setting) else str(best["level"]), ""
+
+
+def _confounding(partners: list[str], bins: int | None, varied_alone: bool) -> str:
+    others = ", ".join(partners)
+    if bins == 1:
+        return f"too few samples: cannot be told apart from {others}"
+    if bins:
+        return f"sampled: variance over {bins} bins; design changes cannot be told apart from {others}"
+    if partners:
+        return f"moves together with {others}: they cannot be told apart"
+    return "" if varied_alone else "never varied alone: cannot be told apart from the other factors"

@@ -1,0 +1,104 @@
+"""Numbers and designs as a reader wants them, for the terminal, the plots and the report alike."""
+
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import pandas as pd
+
+from sweeps.analysis.scan import OPTIMAL_GAP
+
+MISSING = "–"
+LONGEST_VALUE = 40
+MOST_PARTS = 30
+
+
+def number(value: float, digits: int = 6) -> str:
+    if pd.isna(value):
+        return MISSING
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:,.{digits}g}"
+
+
+def share(value: float) -> str:
+    """A percentage that reads 0% or 100% only when it is that."""
+    if pd.isna(value):
+        return MISSING
+    if 1e-12 < value < 0.001:
+        return "<0.1%"
+    return ">99.9%" if 0.999 < value < 1 - 1e-12 else f"{round(100 * value, 1):g}%"
+
+
+def gap(value: float) -> str:
+    if pd.isna(value):
+        return MISSING
+    if abs(value) < 1e-5:
+        return "<0.001%" if value > OPTIMAL_GAP else "0%"
+    return f"{number(100 * value, 3)}%"
+
+
+def seconds(value: float) -> str:
+    return "<0.001" if 0 < value < 0.001 else number(value, 2)
+
+
+def reliability(unreliability: float) -> str:
+    """With three digits after the nines."""
+    if unreliability == 0:
+        return "1"
+    if unreliability < 1e-9:
+        return f"1 − {unreliability:.3g}"
+    if unreliability > 0.9:
+        return f"{1 - unreliability:.3g}"
+    places = 2 - math.floor(math.log10(unreliability))
+    return f"{1 - Decimal(unreliability):.{places}f}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def shortened(text: str, most: int = LONGEST_VALUE) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def setting(value: Any) -> str:
+    return shortened(value) if isinstance(value, str) else number(value, 4)
+
+
+def assignments(values: Mapping[str, float], digits: int = 12) -> str:
+    return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
+
+
+def joined(words: Iterable[str]) -> str:
+    *most, last = words
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def parts(design: Mapping[Any, Any], resources: Iterable[str]) -> list[str]:
+    """Such as "pump: 3 × steel", for each stage."""
+    described = []
+    for column, units in design.items():
+        if column.startswith("x_") and column not in resources and units > 0:
+            stage = column.removeprefix("x_")
+            option, r = design.get(f"option_{stage}"), design.get(f"r_{stage}")
+            described.append(
+                f"{stage}: {units:.0f}"
+                + (f" × {option}" if isinstance(option, str) else "")
+                + (f" at r = {reliability(1 - r)}" if r is not None and pd.notna(r) else "")
+            )
+    rest = len(described) - MOST_PARTS
+    return described[:MOST_PARTS] + ([f"and {rest:,} more"] if rest > 0 else [])
+
+
+def variant_settings(ranking: pd.DataFrame, settings: Iterable[str]) -> list[str]:
+    """For each row, the settings that set it apart from its solver's other rows."""
+    settings = [name for name in settings if name in ranking]
+    varied = {name: dict(ranking.groupby("solver")[name].nunique(dropna=False) > 1) for name in settings}
+    return [
+        ", ".join(
+            f"{name} unset" if pd.isna(row[name]) else f"{name} = {setting(row[name])}"
+            for name in settings
+            if varied[name][row["solver"]]
+        )
+        for row in ranking.to_dict("records")
+    ]

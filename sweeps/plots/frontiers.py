@@ -1,0 +1,113 @@
+"""Plots of designs: reliability against a resource."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from sweeps.analysis import wording
+from sweeps.analysis.questions import main_resource, nines, staircase
+from sweeps.analysis.scenarios import undominated
+from sweeps.plots.style import FAINT, INK, NINES_TITLE, finished, inert, solver_style
+
+MOST_POINTS = 3000
+PARTS_PER_LINE = 3
+
+
+def frontier_figure(
+    designs: pd.DataFrame, resources: list[str], x: str | None, colour: str | None, most: int = MOST_POINTS
+) -> go.Figure:
+    x = x or main_resource(resources)
+    colour = colour or next((name for name in sorted(resources, key="weight".__ne__) if name != x), None)
+    best = undominated(designs, resources).sort_values([x, "unreliability"]).reset_index(drop=True)
+    heights = pd.Series(nines(best["unreliability"]))
+    shown = _thinned(best, x, most)
+    marker: dict[str, Any] = {"size": 6 if len(shown) > 200 else 10, "color": INK}
+    if colour:
+        bar = {"title": {"text": inert(colour)}, "thickness": 14, "outlinewidth": 0}
+        marker |= {"color": shown[colour].to_numpy(), "colorscale": "Viridis", "colorbar": bar}
+    figure = go.Figure(_markers(shown, heights, x, resources, marker=marker))
+    notes = [f"{wording.counted(len(best), 'design')} that no other beats. Hover over one to see its parts."]
+    return _framed(figure, f"Reliability against {x}", x, notes + _notes(best, len(shown)))
+
+
+def heuristics_figure(
+    designs: pd.DataFrame, resources: list[str], solvers: list[str], x: str | None, most: int = MOST_POINTS
+) -> go.Figure:
+    x = x or main_resource(resources)
+    designs = designs.reset_index(drop=True)
+    heights = pd.Series(nines(designs["unreliability"]))
+    is_exact = designs["solver"].isin(["exact", "complete"])
+    others = designs[~is_exact]
+    name = "exact frontier" if is_exact.any() else "best found"
+    steps = staircase(designs[is_exact] if is_exact.any() else designs, x)
+    if not others.empty:
+        # A complete frontier reaches far below the budgets that were swept.
+        start = steps[x].where(steps[x] <= others[x].min()).max()
+        steps = steps[~(steps[x] < start)]
+    line = _thinned(steps, x, most // 4)
+    figure = go.Figure(_markers(line, heights, x, resources, name=name, marker={"size": 4, "color": INK}))
+    figure.update_traces(mode="lines+markers", line={"shape": "hv", "width": 1.5, "color": FAINT})
+    drawn = len(line)
+    for solver in (name for name in solvers if name in set(others["solver"])):
+        shown = _thinned(others[others["solver"] == solver], x, most // others["solver"].nunique())
+        colour, symbol, _ = solver_style(solver, solvers)
+        marker = {"color": colour, "symbol": f"{symbol}-open", "size": 8, "line": {"width": 1.4}}
+        figure.add_trace(_markers(shown, heights, x, resources, name=inert(solver), marker=marker))
+        drawn += len(shown)
+    notes = [f"The line is the most reliability for each {x}."]
+    if len(resources) > 1:
+        notes.append("A design below it may save on another resource.")
+    notes += _notes(pd.concat([steps, others]), drawn)
+    title = f"Each solver's designs, over the {'exact frontier' if is_exact.any() else 'best found'}"
+    return _framed(figure, title, x, notes).update_layout(showlegend=True)
+
+
+def _thinned(designs: pd.DataFrame, x: str, most: int) -> pd.DataFrame:
+    """At most `most` designs, evenly spaced along `x`. Up to half are taken from the upper edge."""
+    if len(designs) <= most:
+        return designs
+    edge = _spaced(staircase(designs, x), most // 2)
+    return pd.concat([edge, _spaced(designs.drop(edge.index).sort_values(x), most - len(edge))]).sort_values(
+        x
+    )
+
+
+def _spaced(designs: pd.DataFrame, most: int) -> pd.DataFrame:
+    return designs.iloc[np.linspace(0, len(designs) - 1, min(most, len(designs))).round().astype(int)]
+
+
+def _notes(designs: pd.DataFrame, drawn: int) -> list[str]:
+    notes = [f"Thinned to {drawn:,} of {len(designs):,} designs."] if drawn < len(designs) else []
+    if (designs["unreliability"] == 0).any():
+        notes.append("Reliability 1 is drawn one nine above the rest.")
+    return notes
+
+
+def _framed(figure: go.Figure, title: str, x: str, notes: list[str]) -> go.Figure:
+    return finished(figure, title, notes, xaxis_title_text=inert(x), yaxis_title_text=NINES_TITLE)
+
+
+def _markers(
+    designs: pd.DataFrame, heights: pd.Series, x: str, resources: list[str], **look: Any
+) -> go.Scatter:
+    return go.Scatter(
+        x=designs[x].to_numpy(),
+        y=heights[designs.index].to_numpy(),
+        mode="markers",
+        hovertext=[_hover(design, resources) for design in designs.to_dict("records")],
+        hoverinfo="text+name" if "name" in look else "text",
+        **look,
+    )
+
+
+def _hover(design: Mapping[Any, Any], resources: list[str]) -> str:
+    parts = wording.parts(design, resources)
+    lines = [
+        f"reliability {wording.reliability(design['unreliability'])}",
+        ", ".join(f"{resource} {wording.number(design[resource])}" for resource in resources),
+        *("; ".join(parts[start : start + PARTS_PER_LINE]) for start in range(0, len(parts), PARTS_PER_LINE)),
+    ]
+    return "<br>".join(map(inert, lines))

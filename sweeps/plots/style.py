@@ -1,0 +1,74 @@
+"""What all plots share."""
+
+import html
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
+SYMBOLS = ("circle", "diamond", "square", "triangle-up", "triangle-down")
+DASHES = ("solid", "dash", "dot", "dashdot")
+INK, FAINT, GRID = "#1f2933", "#66727f", "#e6eaee"
+FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
+NINES_TITLE = "reliability in nines (2 = 0.99, 3 = 0.999)"
+NOTE_WIDTH = 110
+
+
+def inert(text: str) -> str:
+    """Text that Plotly shows as it is, though it reads HTML tags, %{templates} and $LaTeX$."""
+    return html.escape(text, quote=False).replace("%{", "&#37;{").replace("$", "&#36;")
+
+
+def solver_style(solver: str, solvers: Iterable[str]) -> tuple[str, str, str]:
+    """The colour, symbol and dash that a solver has in every plot."""
+    others = [name for name in solvers if name != "exact"]
+    return numbered_style(others.index(solver)) if solver in others else (INK, "circle", "solid")
+
+
+def numbered_style(index: int) -> tuple[str, str, str]:
+    return (
+        COLOURS[index % len(COLOURS)],
+        SYMBOLS[index % len(SYMBOLS)],
+        DASHES[index // len(COLOURS) % len(DASHES)],
+    )
+
+
+def scale_for(levels: ArrayLike) -> dict[str, Any]:
+    """An axis is logarithmic if its values crowd towards the low end of a wide range."""
+    values = np.unique(np.asarray(levels, dtype=float))
+    if len(values) < 3 or values[0] <= 0 or np.median(values) > values[-1] / 5:
+        return {}
+    return {"type": "log", "dtick": 1 if values[-1] > 50 * values[0] else "D2", "tickformat": "~g"}
+
+
+def finished(figure: go.Figure, title: str, notes: Iterable[str] = (), **layout: Any) -> go.Figure:
+    """Give a figure the common look. `notes` go under the title: they say what was thinned or merged."""
+    note = " ".join(notes)
+    lines = textwrap.wrap(note, NOTE_WIDTH)
+    subtitle = {"text": "<br>".join(map(inert, lines)), "font": {"size": 12, "color": FAINT}}
+    figure.update_layout(
+        template={},
+        title={
+            "text": inert(title),
+            "subtitle": subtitle,
+            "x": 0.01,
+            "y": 1,
+            "yanchor": "top",
+            "pad": {"t": 14},
+        },
+        meta={"title": title, "note": note},  # As plain text, for a page to set in its own type.
+        font={"family": FONT, "size": 13, "color": INK},
+        hoverlabel={"align": "left"},
+        hovermode="closest",
+        paper_bgcolor="white",
+        plot_bgcolor="white",
+        margin={"l": 70, "r": 20, "t": 74 + 16 * len(lines), "b": 50},
+        height=480,
+    )
+    axis = {"gridcolor": GRID, "zeroline": False, "showline": True, "linecolor": FAINT, "automargin": True}
+    return figure.update_xaxes(axis).update_yaxes(axis).update_layout(layout)
