@@ -7,11 +7,12 @@ from typing import TypeVar
 from distributed import Client
 
 from cluster.errors import ClusterError
+from cluster.target import DEFAULT_WAIT
 
 Answer = TypeVar("Answer")
 
 
-def ask(client: Client, question: Callable[[], Awaitable[Answer]], patience: float = 25) -> Answer:
+def ask(client: Client, question: Callable[[], Awaitable[Answer]], patience: float = DEFAULT_WAIT) -> Answer:
     """Await `question()` on the client's event loop. A lost or silent scheduler is a ClusterError."""
 
     async def answer() -> Answer:
@@ -35,9 +36,10 @@ def ask(client: Client, question: Callable[[], Awaitable[Answer]], patience: flo
         raise lost from error
 
 
-def count_threads(client: Client) -> int:
+def count_threads(client: Client, wait: float = DEFAULT_WAIT) -> int:
     """How many tasks the cluster can run at once. It costs the same for any number of workers."""
-    return int(ask(client, lambda: client.scheduler.identity(n_workers=0))["total_threads"])
+    identity = ask(client, lambda: client.scheduler.identity(n_workers=0), max(wait, DEFAULT_WAIT))
+    return int(identity["total_threads"])
 
 
 def lost_scheduler(client: Client) -> ClusterError:

@@ -1,13 +1,16 @@
 """Get a client for a target, within its deadline."""
 
+import asyncio
 import json
 import ssl
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from distributed import Client, Security
+from distributed import Client, Security, rpc
+from distributed.utils import LoopRunner
 
 from cluster.asking import count_threads, no_workers
 from cluster.errors import ClusterError, TargetError
@@ -52,7 +55,7 @@ def _closing(client: Client) -> Iterator[Client]:
     finally:
         # A silent scheduler never returns the goodbye.
         with suppress(OSError):
-            client.close(timeout=2)
+            client.close(timeout=1)
 
 
 def _reach(target: Target, deadline: float) -> Client:
@@ -61,13 +64,17 @@ def _reach(target: Target, deadline: float) -> Client:
         try:
             # The file is read anew each time: it may be a dead scheduler's, about to be replaced.
             address = target.full_address(target.scheduler or _address_in(Path(target.scheduler_file or "")))
-            return _dial(address, security, timeout=min(max(deadline - time.monotonic(), 1), 5))
+            _knock(address, security, seconds=min(max(deadline - time.monotonic(), 1), 10))
         except _NotYet as trouble:
             if time.monotonic() >= deadline:
-                raise ClusterError(
-                    f"{trouble} Gave up after {target.wait:g} s; --wait allows longer."
-                ) from trouble
-        time.sleep(0.1)
+                message = f"{trouble} Gave up after {target.wait:g} s; --wait allows longer."
+                raise ClusterError(message) from trouble
+            time.sleep(0.2)
+        else:
+            try:
+                return Client(address, security=security, set_as_default=False)
+            except OSError as error:
+                raise ClusterError(f"The connection to the scheduler {address} was lost.") from error
 
 
 def _address_in(file: Path) -> str:
@@ -79,22 +86,32 @@ def _address_in(file: Path) -> str:
         raise _NotYet(f"The scheduler file {file} did not give an address. Is it the right file?") from error
 
 
-def _dial(address: str, security: Security, timeout: float) -> Client:
+def _knock(address: str, security: Security, seconds: float) -> None:
+    """A Client would wait for ever on a port that accepts and says nothing, and leak a thread on failing."""
     encrypted = address.startswith(("tls:", "wss:"))
     if encrypted and not security.tls_ca_file:
         raise ClusterError(
             f"The scheduler at {address} needs TLS. Give --tls-ca-file, --tls-cert and --tls-key."
         )
+
+    async def identify() -> Any:
+        arguments = security.get_connection_args("client")
+        async with rpc(address, connection_args=arguments, timeout=seconds) as scheduler:
+            return await asyncio.wait_for(scheduler.identity(n_workers=0), seconds + 0.5)
+
     try:
-        return Client(address, security=security, timeout=timeout, set_as_default=False)
-    except OSError as error:
-        if isinstance(cause := error.__cause__, ssl.SSLCertVerificationError):
+        LoopRunner().run_sync(identify)
+    except Exception as error:  # Whatever else listens there may answer anything.
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, ssl.SSLCertVerificationError):
+            cause = cause.__cause__
+        if cause:
             raise ClusterError(
                 f"The TLS certificate of the scheduler at {address} is not trusted: {cause.verify_message}. "
                 "Give the --tls-ca-file that signed it."
             ) from error
-        doubt = "and does it trust this TLS certificate" if encrypted else "without TLS"
-        raise _NotYet(f"No scheduler answered at {address}. Is it running there, {doubt}?") from error
+        doubt = "with TLS that trusts this certificate" if encrypted else "without TLS"
+        raise _NotYet(f"No scheduler answered at {address}. Is one running there, {doubt}?") from error
 
 
 def _check(client: Client, wait: float, deadline: float, preload: Sequence[str]) -> None:

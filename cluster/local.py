@@ -20,7 +20,11 @@ _CONFIG = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
 }
-_NO_PAGES: dict[str, Any] = {"distributed.scheduler.http.routes": []}
+_PRIVATE: dict[str, Any] = {
+    "distributed.scheduler.http.routes": [],
+    # A dead local worker closes its socket. A silent one is merely busy, or on a laptop that slept.
+    "distributed.scheduler.worker-ttl": None,
+}
 
 
 class _NurseryWorker(ProcessInterface):
@@ -46,7 +50,7 @@ def local_cluster(
 ) -> Iterator[LocalCluster]:
     """A scheduler in this process, and workers of one thread that have joined it. By default, one a core."""
     workers = CPU_COUNT if workers is None else workers
-    config = _CONFIG if dashboard else _CONFIG | _NO_PAGES
+    config = _CONFIG if dashboard else _CONFIG | _PRIVATE
     with closing(take_nursery(preload)) as nursery, dask.config.set(config):
         try:
             cluster = LocalCluster(

@@ -76,7 +76,7 @@ def run_tasks(
     window: _Window[Task] = _Window(client, work)
     fresh = (_Attempt(task) for task in tasks)
     retries: deque[_Attempt[Task]] = deque()
-    threads = count_threads(client)
+    threads = count_threads(client, wait)
     watched = staffed = time.monotonic()
     try:
         while True:
@@ -106,7 +106,7 @@ def run_tasks(
             if (now := time.monotonic()) - watched >= _WATCH_SECONDS:
                 if threads:
                     staffed = now
-                threads, watched = count_threads(client), now
+                threads, watched = count_threads(client, wait), now
                 if not threads and now - staffed >= wait:
                     raise no_workers(client, wait)
     finally:

@@ -4,7 +4,7 @@ import ipaddress
 import json
 import os
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from cluster.quiet import quiet_dask
 def standing_cluster(
     workers: int | None,
     security: Security,
+    preload: Sequence[str],
     *,
     host: str,
     port: int,
@@ -44,7 +45,7 @@ def standing_cluster(
         raise TargetError(f"{scheduler_file} is not a scheduler file. Give --scheduler-file another name.")
     with (
         quiet_dask(),
-        local_cluster(workers, security, host=host, port=port, dashboard=dashboard) as cluster,
+        local_cluster(workers, security, preload, host=host, port=port, dashboard=dashboard) as cluster,
         _published(cluster.scheduler_address, scheduler_file) if scheduler_file else nullcontext(),
     ):
         yield cluster

@@ -10,6 +10,7 @@ import click
 
 from cluster.target import DEFAULT_PORT, LOOPBACK, Target
 from sweeps.cli.terminal import say, show
+from sweeps.running import PRELOAD
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -58,6 +59,7 @@ def up(
     with standing_cluster(
         workers,
         Target(**tls).security(),
+        PRELOAD,
         host=host,
         port=port,
         dashboard=dashboard_address,

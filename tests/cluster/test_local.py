@@ -1,0 +1,66 @@
+import os
+
+import psutil
+import pytest
+
+from cluster import ClusterError, Target, connect, head_start
+from tests.processes import is_gone, wait_until
+
+# No main guard, on purpose.
+SCRIPT = """
+import sys, time
+from pathlib import Path
+from cluster import Target, connect, run_tasks
+
+print("script ran", flush=True)
+
+def work(seconds):
+    Path("working").touch()
+    print("a worker's chatter", flush=True)
+    time.sleep(seconds)
+    return seconds
+
+with connect(Target(workers=2)) as client:
+    print([done.result for done in run_tasks(client, [int(sys.argv[1])], work, lambda task: []) if done])
+"""
+
+
+def start_script(processes, seconds):
+    (processes.folder / "script.py").write_text(SCRIPT)
+    return processes.python("script.py", seconds)
+
+
+def test_workers_are_processes_of_one_thread(client):
+    assert list(client.nthreads().values()) == [1, 1]
+    assert len({os.getpid(), *client.run(os.getpid).values()}) == 3
+
+
+def test_a_script_needs_no_main_guard_and_dask_says_nothing(processes):
+    script = start_script(processes, 0)
+    assert script.finish() == 0
+    assert (script.out(), script.err()) == ("script ran\n[0]\n", "a worker's chatter\n")
+
+
+def test_no_process_outlives_a_killed_owner(processes):
+    script = start_script(processes, 1000)
+    script.until((processes.folder / "working").exists)
+    family = script.family()
+    assert len(family) == 4
+    script.kill()
+    wait_until(lambda: all(map(is_gone, family)))
+    assert "Traceback" not in script.err()
+
+
+def test_a_head_start_is_taken_over_and_ends_with_the_cluster():
+    before = set(psutil.Process().children())
+    head_start(["json"])
+    (nursery,) = set(psutil.Process().children()) - before
+    with connect(Target(workers=1), preload=["json"]) as client:
+        (worker,) = map(psutil.Process, client.run(os.getpid).values())
+        assert worker.parent() == nursery
+    assert is_gone(worker) and is_gone(nursery)
+
+
+def test_workers_that_cannot_start_are_an_error_not_a_hang():
+    with pytest.raises(ClusterError, match="could not start"), connect(Target(), preload=["no_such_module"]):
+        pass
