@@ -28,14 +28,21 @@ def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """The closing sentence of a fault: the nearest right word, or else the first few."""
     known = list(known)
     if match := nearest(word, known):
-        return f'Did you mean "{match}"?'
+        return f'Did you mean "{visible(match)}"?'
     return otherwise or f"Write one of {listed(known)}."
 
 
 def listed(words: Iterable[str], most: int = 12) -> str:
     words = list(words)
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(f'"{word}"' for word in words[:most]) + rest
+    return ", ".join(f'"{visible(str(word))}"' for word in words[:most]) + rest
+
+
+def visible(text: str) -> str:
+    """Text on one line, in which a no-break space cannot pass for a plain one."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def _fold(word: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relopt_core.checks.hints import suggestion
+from relopt_core.checks.hints import suggestion, visible
 from relopt_core.errors import InputError
 from relopt_core.model.keys import Table
 
@@ -62,7 +62,7 @@ class Place:
     def at(self, key: str) -> "Place":
         if self.headers is not None:
             return Place(f"{self.label}, column {shown(self.headers.get(key, key))}", self.faults, {})
-        return Place(f"{self.label}, {key if key.isprintable() else shown(key)}", self.faults)
+        return Place(f"{self.label}, {visible(key)}", self.faults)
 
     def member(self, kind: str, number: int, table: Any) -> "Place":
         """The place of a stage, option or function: by its row, its name, or else its number."""
@@ -160,8 +160,7 @@ def shown(value: Any) -> str:
         return f"this {type(value).__name__}"
     if isinstance(value, float) or value is None:
         text = str(value).removesuffix(".0")
-    text = text.encode(errors="backslashreplace").decode()
-    return text if len(text) <= 100 else f"{text[:97]}..."
+    return visible(text if len(text) <= 100 else f"{text[:97]}...")
 
 
 def _is_unicode(text: str) -> bool:

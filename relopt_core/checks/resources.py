@@ -86,7 +86,7 @@ def _check_slips(source: Table, stages: list[CheckedStage]) -> None:
     for stage in stages if slips else ():
         for part, place in stage.parts:
             for name in part:
-                if name in slips:
+                if name in slips and part[name] is not None:
                     (stage.place if name in stage.table else place).fault(
                         f"{shown(name)} is not a key, and no formula uses it. "
                         f"Did you mean {shown(slips[name])}?"

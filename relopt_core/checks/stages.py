@@ -54,7 +54,9 @@ def read_stages(value: Any, top: Place, timed: bool) -> list[CheckedStage]:
 def read_named(value: Any, owner: Place, kind: str, example: str) -> Iterator[Placed]:
     """The tables of a list, each of which needs a name of its own."""
     names = set()
-    for number, item in enumerate(owner.at(kind).items(value, example) or (), 1):
+    for number, item in enumerate(
+        owner.at("options" if kind == "option" else kind).items(value, example) or (), 1
+    ):
         place = owner.member(kind, number, item)
         if (table := place.table(item, example)) is None:
             continue

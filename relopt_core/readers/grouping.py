@@ -73,10 +73,10 @@ def _name_options(stage: Any, rows: list[Row], notices: list[str]) -> None:
             'To name them, add a column "option".'
         )
     for number, row in enumerate(rows, 1):
-        fault = (
-            f"{_place(row, 'option')}: the cell is empty, but {shown(stage)} has other rows. Name the option."
-        )
-        row["name"] = row.pop("option", Unreadable(fault)) if named else str(number)
+        if named and "option" not in row:
+            cause = f"the cell is empty, but {shown(stage)} has other rows. Name each option."
+            row["option"] = Unreadable(f"{_place(row, 'option')}: {cause}")
+        row["name"] = row.pop("option", str(number))
 
 
 def _join_range(row: Row) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from relopt_core.errors import InputError
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _NUMBER = re.compile(
     r"""(?P<sign>[-+−–]?)\ ?(?P<before>[^-+−–\d.,]{0,8}?)\ ?(?P<inner_sign>[-+−–]?)
     (?P<digits>[.,]?\d(?:[\d.,'’_\ ]{0,400}[\d.,])?)(?:[eE](?P<exponent>[-+−]?\d{1,4}))?
@@ -46,7 +47,7 @@ class Written(NamedTuple):
 
 
 def parse_number(text: str) -> Written | None:
-    match = _NUMBER.fullmatch(text)
+    match = _NUMBER.fullmatch(text.translate(_FULL_WIDTH))
     if not match or (match["sign"] and match["inner_sign"]) or (match["before"] and match["after"]):
         return None
     sign = "" if match["sign"] + match["inner_sign"] in ("", "+") else "-"

@@ -15,12 +15,13 @@ from relopt_core.readers.delimited import split_delimited
 from relopt_core.readers.grouping import group_into_stages
 from relopt_core.readers.headers import RELIABILITY_KEYS, SEARCHED_ROWS, Column, Headers
 from relopt_core.readers.text import decode, read_bytes
+from relopt_core.readers.units import looks_like_unit, plain_unit
 from relopt_core.readers.values import Values
 from relopt_core.readers.workbook import read_sheets
 
 _OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", *_OTHER_WORKBOOKS)
-_TOTAL = re.compile(r"(sub-? ?|grand )?totals?:?|sum:?", re.IGNORECASE)
+_TOTAL = re.compile(r"(sub-? ?|grand )?totals?:?", re.IGNORECASE)
 _EXAMPLE = "stage, option, r, cost"
 
 
@@ -91,6 +92,10 @@ def _split_at_header(lines: list[Line], headers: Headers, origin: str) -> tuple[
             f"as in {_EXAMPLE}, with commas, semicolons or tabs between them."
         )
     rows = [line for line in lines if line.number > header.number and not _is_aside(line, header)]
+    if rows and _is_units(rows[0]):
+        units = {index: plain_unit(text_of(unit)) for index, unit in rows.pop(0).cells.items()}
+        joined = {index: f"{header.cells.get(index, '')} ({unit})" for index, unit in units.items()}
+        header = header._replace(cells=header.cells | joined)
     if not rows:
         raise InputError(f"{origin}: no parts follow the header in row {header.number}. Add a row for each.")
     return header, rows
@@ -100,7 +105,17 @@ def _is_aside(line: Line, header: Line) -> bool:
     """Whether a row is a comment, a rule, or the header again."""
     cells = [text_of(cell) for cell in line.cells.values()]
     is_comment = len(cells) == 1 and cells[0].startswith("# ")
-    return is_comment or line.cells.items() <= header.cells.items() or not "".join(cells).strip("-=:_")
+    return is_comment or line.cells.items() <= header.cells.items() or not "".join(cells).strip("-=:_`")
+
+
+def _is_units(line: Line) -> bool:
+    """Whether a row is the header's second line. One of a single word may be a stage's heading."""
+    cells = [text_of(cell) for cell in line.cells.values()]
+    bare = [cell for cell in cells if cell != "-" and not (cell[0] in "([" and cell[-1] in ")]")]
+    is_heading = len(cells) == 1 and 0 in line.cells
+    return not is_heading and all(
+        looks_like_unit(plain_unit(cell)) and not cell[0].isdigit() for cell in bare
+    )
 
 
 def _without_overfull(header: Line, rows: list[Line], separator: str, parts: PartsList) -> list[Line]:
@@ -168,8 +183,9 @@ def _read_rows(lines: list[Line], separator: str | None, parts: PartsList) -> li
 
 
 def _is_total(line: Line, row: Row) -> bool:
-    is_part = any(key in row for key in ("same_as", *RELIABILITY_KEYS))
-    return not is_part and any(_TOTAL.fullmatch(text_of(cell)) for cell in line.cells.values())
+    is_part = not row.keys().isdisjoint(("same_as", *RELIABILITY_KEYS))
+    labels = (row.get("stage"), row.get("option")) if is_part else line.cells.values()
+    return any(isinstance(label, str) and _TOTAL.fullmatch(label) for label in labels)
 
 
 def _cells(line: Line) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 import warnings
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _LATIN_PAGES = {
     "cp850": _WESTERN,
 }
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"]
+_SPLIT_LETTER = r"\w[\u0300-\u036f\u3099\u309a\u1160-\u11ff]{1,4}"
 _SAVE_AS_UTF8 = "Save it as UTF-8."
 
 
@@ -48,15 +50,25 @@ def decode(data: bytes, origin: str) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
+        if encoding or _is_mostly_utf8(data):
+            line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"{origin}: byte {error.start} is not {encoding} text. {_SAVE_AS_UTF8}"
+                f"{origin}, line {line}: a character is not in {encoding or 'utf-8'}, as the others are. "
+                "Type it again, and save the file as UTF-8."
             ) from None
         text = _decode_legacy(data, origin)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{origin}: this is not a text file. {_SAVE_AS_UTF8}")
-    return re.sub(r"\r\r\n|\r\n?", "\n", text)
+    return compose_accents(re.sub(r"\r\r\n|\r\n?", "\n", text))
+
+
+def compose_accents(text: str) -> str:
+    """Join each letter with an accent stored after it, as macOS does, so that like names are equal."""
+    if text.isascii():
+        return text
+    # Normalising all of the text would also swap signs such as the ohm's for letters that look the same.
+    return re.sub(_SPLIT_LETTER, lambda letter: unicodedata.normalize("NFC", letter[0]), text)
 
 
 def _unmarked_wide_encoding(data: bytes) -> str | None:
@@ -69,6 +81,11 @@ def _unmarked_wide_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    return 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", errors="ignore"))
 
 
 def _decode_legacy(data: bytes, origin: str) -> str:

@@ -5,6 +5,7 @@ import tomllib
 from os import PathLike
 from pathlib import Path
 
+from relopt_core import ceilings
 from relopt_core.errors import InputError
 from relopt_core.model.keys import Table
 from relopt_core.readers.text import decode, read_bytes
@@ -27,12 +28,20 @@ _FIXES = {
 
 def read_toml(path: str | PathLike[str]) -> Table:
     text = decode(read_bytes(Path(path)), str(path))
+    _refuse_deep_keys(text, str(path))
     try:
         return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path}: lists or tables are nested too deeply. Write them flat.") from None
     except ValueError as error:
         raise InputError(_explain(str(error), text, str(path))) from None
+
+
+def _refuse_deep_keys(text: str, origin: str) -> None:
+    """The parser's time and memory grow with the square of a dotted key's length."""
+    step = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+    if re.search(f"(?:{step}){{{min(max(ceilings.NESTING.value, 10), 10**6)}}}", text):
+        raise InputError(ceilings.NESTING.refusal(f"{origin}: a dotted key is too deep", "Shorten it"))
 
 
 def _explain(error: str, text: str, origin: str) -> str:

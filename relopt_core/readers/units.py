@@ -82,7 +82,7 @@ def apply_unit(key: str, unit: str) -> tuple[str, int]:
         if key in ("cost", "weight", *COUNT_KEYS) or not is_percent(unit):
             raise InputError("Give the number itself.")
         return key, -2
-    if re.search(_MULTIPLES, unit):
+    if re.search(_MULTIPLES, unit) or (key == "cost" and unit in ("m", "mm")):
         raise InputError("Give each part's amount in full, or remove the unit and state budgets in it too.")
     return key, 0
 

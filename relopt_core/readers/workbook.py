@@ -10,9 +10,11 @@ from typing import Any
 from relopt_core import ceilings
 from relopt_core.errors import InputError
 from relopt_core.readers.cells import Cell, Line, Percentage, tidy
+from relopt_core.readers.text import compose_accents
 
-# No reader takes this for a number or a name, so a formula without a result is never an empty cell.
+# Stands for a formula that was saved without its result, which must not pass for an empty cell.
 UNCALCULATED = "\0formula"
+_FORMULA_WITHOUT_RESULT = rb"<c ([^<>]*)><f\b[^<>]*(?:/>|>[^<>]*</f>)(?:<v ?/>|<v></v>)?</c>"
 
 
 def read_sheets(data: bytes, origin: str) -> dict[str, list[Line]]:
@@ -69,9 +71,6 @@ class _Workbook:
         ceilings.CELLS.check(self.cells_read, self.origin, "Copy the list to a workbook of its own")
 
 
-_FORMULA_WITHOUT_RESULT = rb"<c ([^<>]*)><f\b[^<>]*(?:/>|>[^<>]*</f>)(?:<v ?/>|<v></v>)?</c>"
-
-
 def _column(letters: bytes) -> int:
     from openpyxl.utils import column_index_from_string
 
@@ -82,7 +81,7 @@ def _value(cell: Any) -> Cell:
     if isinstance(cell.value, bool):
         return str(cell.value).lower()
     if not isinstance(cell.value, int | float):
-        return tidy(str(cell.value))
+        return tidy(compose_accents(str(cell.value)))
     # A % in quotes or after a backslash is only a label, and scales nothing.
     shown_as = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
     if "%" in shown_as:
