@@ -3,10 +3,11 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -22,8 +23,11 @@ MANIFEST = "relopt.json"
 SCHEMA = "0-schema.parquet"
 # Everything that only relopt reads.
 WORK = "_relopt"
+LOG = f"{WORK}/log.txt"
+DRAFT = ".draft"
 
 Location = str | os.PathLike[str]
+Result = TypeVar("Result")
 
 
 class StoreError(ReloptError):
@@ -73,14 +77,22 @@ class Store:
             filesystem = None if self.is_local else self.fs
             return pyarrow.dataset.dataset(self.path(table), format="parquet", filesystem=filesystem)
 
-    def sizes(self, folder: str = "") -> dict[str, int]:
-        """The bytes of each entry of a folder, by name in order; none if it does not exist."""
+    def names(self, folder: str = "") -> list[str]:
+        """The entries of a folder, in order; none if it does not exist."""
         with self.trouble("read"), suppress(FileNotFoundError):
-            entries = self.fs.ls(self.path(folder), detail=True)
             own = self.path(folder)
-            found = {entry["name"].rstrip("/"): entry["size"] for entry in entries}
-            return {path.rpartition("/")[2]: found[path] for path in sorted(found) if path != own}
-        return {}
+            if self.is_local:
+                return sorted(os.listdir(own or "/"))
+            paths = (path.rstrip("/") for path in self.fs.ls(own, detail=False))
+            return sorted(path.rpartition("/")[2] for path in paths if path != own)
+        return []
+
+    def map(self, action: Callable[[str], Result], names: Sequence[str]) -> list[Result]:
+        """Do something for many files: at once, where each must wait for an answer from afar."""
+        if self.is_local:
+            return [action(name) for name in names]
+        with ThreadPoolExecutor(32) as pool:
+            return list(pool.map(action, names))
 
     def read(self, name: str) -> bytes | None:
         with self.trouble("read"), suppress(FileNotFoundError, NotADirectoryError):
@@ -99,13 +111,19 @@ class Store:
             with self.trouble("write"):
                 os.makedirs(self.path(name), exist_ok=True)
 
+    def clear_drafts(self, folder: str) -> None:
+        """Remove what a killed writer left half written."""
+        for name in self.names(folder):
+            if name.endswith(DRAFT):
+                self.remove(f"{folder}/{name}")
+
     def write(self, name: str, content: bytes, *, durable: bool = True) -> None:
         """Create or replace a file in one step. A durable file also survives a power cut."""
         with self.trouble("write"):
             if not self.is_local:
                 self.fs.pipe_file(self.path(name), content)
                 return
-            draft = os.path.join(os.path.dirname(self.path(name)), f".{uuid.uuid4().hex}.draft")
+            draft = os.path.join(os.path.dirname(self.path(name)), f".{uuid.uuid4().hex}{DRAFT}")
             try:
                 with open(draft, "wb") as file:
                     file.write(content)

@@ -1,0 +1,131 @@
+"""Detached runs: the driver as a process of its own, on this machine or on one of the cluster's.
+
+It is not a Dask task, since a point that crashes a worker would take the driver with it.
+"""
+
+import asyncio
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import uuid
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import cluster
+from relopt_core.errors import ReloptError
+from sweeps.cli.terminal import say
+from sweeps.running import PRELOAD
+from sweeps.running.driver import Request, drive
+from sweeps.running.progress import Progress
+from sweeps.store.folder import LOG, Store, StoreError
+from sweeps.store.manifest import check_folder
+from sweeps.store.runs import Dropbox
+
+_BOOT = "import sys; sys.path[:] = sys.argv[1:]; from sweeps.running.background import main; main()"
+
+
+def detach(request: Request) -> None:
+    """Return once a driver holds the folder and has workers. Raises whatever stops it before that."""
+    store = Store(request.out)
+    check_folder(store, request.sweep)
+    request = replace(request, out=store.url)
+    proof = Dropbox(store.url, uuid.uuid4().hex)
+    if request.target.local:
+        with proof.opened(store):
+            error = _start(request, proof)
+    else:
+        with cluster.connect(request.target, preload=PRELOAD) as client, proof.opened(store):
+            error = _start_on_cluster(client, pickle.dumps((request, proof)), proof)
+    if error:
+        raise error
+
+
+def _start_on_cluster(client: Any, order: bytes, proof: Dropbox) -> Exception | None:
+    """On the scheduler's machine, which lasts as long as the cluster; or else on a worker's."""
+    error: Exception | None
+    if client.run_on_scheduler(_sees, proof):
+        error = client.run_on_scheduler(_start_by_scheduler, order)
+    elif workers := [address for address, shared in client.run(_sees, proof).items() if shared]:
+        (error,) = client.run(_start_by_worker, order, workers=workers[:1]).values()
+    else:
+        error = _not_shared(proof, "Neither the scheduler nor any worker")
+    return error
+
+
+def _not_shared(proof: Dropbox, who: str) -> StoreError:
+    return StoreError(
+        f"{who} sees {proof.url}, so a detached run could not store its results there. "
+        "Give --out a path or URL that they share with this machine, or leave out --detach."
+    )
+
+
+async def _sees(proof: Dropbox) -> bool:
+    return await asyncio.to_thread(proof.is_shared)
+
+
+async def _start_by_scheduler(order: bytes, dask_scheduler: Any) -> Exception | None:
+    return await _start_beside(order, dask_scheduler.address, dask_scheduler.security, "scheduler")
+
+
+async def _start_by_worker(order: bytes, dask_worker: Any) -> Exception | None:
+    return await _start_beside(order, dask_worker.scheduler.address, dask_worker.security, "worker")
+
+
+async def _start_beside(order: bytes, address: str, security: Any, role: str) -> Exception | None:
+    """The driver reaches the scheduler as its host does, so the user's key is never sent."""
+    request, proof = pickle.loads(order)
+    tls = security.get_tls_config_for_role(role) if address.startswith("tls://") else {}
+    files = {f"tls_{name}": tls.get(name) for name in ("ca_file", "cert", "key")}
+    target = cluster.Target(scheduler=address, wait=request.target.wait, **files)
+    return await asyncio.to_thread(_start, replace(request, target=target), proof)
+
+
+def _start(request: Request, proof: Dropbox) -> Exception | None:
+    store = Store(request.out)
+    with store.trouble("write"), open(store.path(LOG) if store.is_local else os.devnull, "ab") as log:
+        process = subprocess.Popen(
+            [sys.executable, "-c", _BOOT, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            start_new_session=True,
+        )
+    assert process.stdin and process.stdout
+    threading.Thread(target=process.wait, daemon=True).start()  # Leaves no zombie in a standing process.
+    try:
+        with process.stdin:
+            pickle.dump((request, proof), process.stdin)
+        with process.stdout:
+            error: Exception | None = pickle.load(process.stdout)
+    except (OSError, EOFError):
+        return ReloptError("The background process ended as it began. Run without --detach to see why.")
+    except KeyboardInterrupt:
+        process.kill()
+        raise
+    return error
+
+
+def main() -> None:
+    """The background process. It answers once, on standard output: with None, or with what stopped it."""
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    request, proof = pickle.load(sys.stdin.buffer)
+
+    def answer(error: Exception | None = None) -> None:
+        if not channel.closed:
+            with suppress(OSError), channel:
+                pickle.dump(error, channel)
+
+    try:
+        if not proof.is_shared():
+            raise _not_shared(proof, "No other process")
+        summary = drive(request, Progress(on_start=answer))
+    except (ReloptError, cluster.ClusterError) as error:
+        answer(error)
+        say(str(error))
+    else:
+        answer()
+        say(f"Ended as {summary.state}, with {summary.rows:,} rows.")

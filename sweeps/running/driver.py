@@ -1,0 +1,213 @@
+"""Runs a sweep into a folder: works out what is missing, hands it to the cluster and stores what returns."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+import cluster
+from relopt_core.errors import ReloptError
+from sweeps.running import PRELOAD
+from sweeps.running.pace import BAND, Pace
+from sweeps.running.progress import Progress
+from sweeps.running.remaining import Remaining, find_remaining
+from sweeps.running.tasks import COMPILING, Job, Result, Task, chunk_rows
+from sweeps.running.wording import count
+from sweeps.spec.sweep import Sweep
+from sweeps.store.folder import Store
+from sweeps.store.frontier import FrontierWriter, Tradeoff
+from sweeps.store.lease import Lease
+from sweeps.store.manifest import Manifest, check_folder, with_sweep, write_manifest
+from sweeps.store.parts import list_parts
+from sweeps.store.runs import RunsWriter, recover
+from sweeps.store.schemas import frontier_schema, read_schema, runs_schema, write_schema
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# Results are made safe this often, unless that would take more than a tenth of the time.
+_SAVE_SECONDS = 1.0
+_MOST_SAVE_SECONDS = 30.0
+_MOST_FRONTIERS = 100
+
+
+@dataclass(frozen=True)
+class Request:
+    sweep: Sweep
+    out: str
+    target: cluster.Target
+    fail_fast: bool = False
+    retry_failed: bool = False
+
+
+@dataclass(frozen=True)
+class Summary:
+    state: str  # as `relopt status` gives it
+    rows: int  # in the folder
+    new_rows: int
+    errors: int  # in the folder
+    frontier_rows: int
+    frontiers_missing: int  # scenarios whose complete frontier could not be found
+    seconds: float
+
+    @property
+    def stop_reason(self) -> str:
+        return {"cancelled": "Cancelled.", "interrupted": "Stopped at the first error."}.get(self.state, "")
+
+    def troubles(self, retry: str) -> Iterator[str]:
+        if self.errors:
+            yield (
+                f"{count(self.errors, 'row')} ended in an error, whose cause is in the `message` column. "
+                f"Run again with {retry} to redo them."
+            )
+        if self.frontiers_missing:
+            yield f"The complete frontier failed for {count(self.frontiers_missing, 'scenario')}."
+
+
+def drive(request: Request, progress: Progress, client: "Client | None" = None) -> Summary:
+    store = Store(request.out)
+    check_folder(store, request.sweep)  # Before the lease, which writes.
+    with Lease(store) as lease:
+        manifest = check_folder(store, request.sweep)
+        lease.announce()
+        return _Run(request, lease, manifest, progress).finish(client)
+
+
+class _Run:
+    def __init__(self, request: Request, lease: Lease, manifest: Manifest | None, progress: Progress) -> None:
+        self._began = time.monotonic()
+        self._request, self._lease, self._progress = request, lease, progress
+        sweep, store = request.sweep, lease.store
+        manifest, number = with_sweep(manifest, sweep)
+        write_manifest(store, manifest)
+        schema = runs_schema(sweep, read_schema(store, "runs"))
+        write_schema(store, "runs", schema)
+        recover(store)
+
+        tradeoff = Tradeoff(frontier_schema(sweep), sweep.frontier)
+        self._frontier = FrontierWriter(lease, tradeoff)
+        parts = list_parts(store)
+        self._remaining: Remaining = find_remaining(
+            store,
+            manifest,
+            number,
+            parts,
+            self._frontier.complete if sweep.complete_frontier else None,
+            request.retry_failed,
+        )
+        self._runs = RunsWriter(lease, schema, self._remaining.parts)
+        self._job = Job(
+            json.dumps(sweep.problem.source),
+            sweep.problem.origin,
+            sweep.grid,
+            sweep.variants,
+            sweep.reference,
+            self._remaining.loosest,
+            schema,
+            tradeoff,
+            self._runs.dropbox,
+        )
+        self._rows = Pace(self._remaining.rows, chunk_rows(len(schema), min(len(sweep.variants), BAND)))
+        self._frontiers = Pace(self._remaining.frontiers, _MOST_FRONTIERS)
+        self._frontiers_missing = sum(block.rows for block in self._remaining.frontiers)
+        self._stored_before = self._computed = self._runs.rows
+        self._failed = False
+        self._next_save = time.monotonic() + _SAVE_SECONDS
+        lease.status.rows_total = self._runs.rows + sum(block.rows for block in self._remaining.rows)
+        self._publish_status()
+        self._frontier.catch_up(self._runs.parts)
+
+    def finish(self, client: "Client | None") -> Summary:
+        status = self._lease.status
+        try:
+            state = self._compute(client) if self._remaining.rows or self._remaining.frontiers else "done"
+        except BaseException:
+            with suppress(ReloptError):  # The first trouble is the one to report.
+                self._save(last=True)
+            raise
+        self._save(last=True)
+        rows, seconds = self._runs.rows, time.monotonic() - self._began
+        missing = self._frontiers_missing if state == "done" else 0
+        summary = Summary(
+            state, rows, rows - self._stored_before, status.errors, self._frontier.rows, missing, seconds
+        )
+        status.message = " ".join([summary.stop_reason, *summary.troubles("--retry-failed")]).strip()
+        status.state = state
+        return summary
+
+    def _compute(self, client: "Client | None") -> str:
+        """Work until there is no more, or until told to stop. Returns the state that it ends in."""
+        target, status = self._request.target, self._lease.status
+        with ExitStack() as stack:
+            client = stack.enter_context(cluster.connect(target, client, PRELOAD))
+            client.subscribe_topic(COMPILING, lambda event: self._progress.compiling())
+            stack.callback(_unsubscribe, client)
+            threads = self._count_threads(client)
+            stack.enter_context(self._progress.running(self._computed, status.rows_total, threads))
+            outcomes = cluster.run_tasks(client, self._tasks(), self._job, Task.split, target.wait)
+            for outcome in stack.enter_context(closing(outcomes)):
+                if isinstance(outcome, cluster.Done):
+                    self._take(outcome.task, outcome.result)
+                elif isinstance(outcome, cluster.Crashed):
+                    self._take(outcome.task, self._job.failure(outcome.task, outcome.message))
+                status.rows_per_second = self._progress.update(self._computed)
+                if self._lease.cancelled:
+                    return "cancelled"
+                if self._failed and self._request.fail_fast:
+                    return "interrupted"
+                if time.monotonic() >= self._next_save:
+                    self._save()
+                    self._count_threads(client)
+        return "done"
+
+    def _count_threads(self, client: "Client") -> int:
+        self._rows.threads = self._frontiers.threads = max(cluster.count_threads(client), 1)
+        return self._rows.threads
+
+    def _tasks(self) -> Iterator[Task]:
+        yield from (Task(block, complete=True) for block in self._frontiers)
+        yield from map(Task, self._rows)
+
+    def _take(self, task: Task, result: Result) -> None:
+        # Designs go first: a file of `runs` counts as merged into the frontier from the next save on.
+        if result.frontier is not None:
+            self._frontier.add(result.frontier)
+        contents = result.contents
+        if isinstance(result.runs, str):
+            self._runs.add_staged(result.runs, contents)
+        elif isinstance(result.runs, bytes):
+            self._runs.add_file(result.runs, contents)
+        elif isinstance(result.runs, pa.Table):
+            self._runs.add_table(result.runs, contents)
+        if task.complete:
+            self._frontier.complete += contents.blocks
+            self._frontiers_missing -= contents.rows
+        else:
+            self._computed += contents.rows
+        (self._frontiers if task.complete else self._rows).note(task.block.rows, result.seconds)
+        self._failed |= bool(contents.failed) or contents.rows < task.block.rows
+        for notice in result.notices:
+            self._progress.trouble(notice)
+
+    def _save(self, last: bool = False) -> None:
+        began = time.monotonic()
+        self._runs.save(last)
+        self._publish_status()
+        self._frontier.save(self._runs.parts)
+        now = time.monotonic()
+        self._next_save = now + min(max(_SAVE_SECONDS, 10 * (now - began)), _MOST_SAVE_SECONDS)
+
+    def _publish_status(self) -> None:
+        status = self._lease.status
+        status.rows_done, status.errors = self._runs.rows, self._runs.errors
+        status.rows_waiting = self._computed - self._runs.rows
+        self._lease.check(at_once=True)
+
+
+def _unsubscribe(client: "Client") -> None:
+    with suppress(Exception):  # Dask raises a bare Exception once its scheduler is lost.
+        client.unsubscribe_topic(COMPILING)

@@ -1,0 +1,68 @@
+"""What a run has to do, given what its folder holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from relopt_core.columns import is_limit
+from sweeps.running.ledger import Layout, missing_blocks, rows_within
+from sweeps.spec.grid import Grid
+from sweeps.store.blocks import Block
+from sweeps.store.folder import Store
+from sweeps.store.manifest import Manifest
+from sweeps.store.parts import Contents, drop_errors
+
+
+@dataclass(frozen=True)
+class Remaining:
+    parts: dict[str, Contents]  # the files of `runs`
+    rows: list[Block]
+    frontiers: list[Block]  # of scenarios
+    loosest: dict[str, float]  # the limits within which those frontiers lie
+
+
+def find_remaining(
+    store: Store,
+    manifest: Manifest,
+    sweep: int,
+    parts: dict[str, Contents],
+    complete: Sequence[Block] | None,
+    retry_failed: bool,
+) -> Remaining:
+    """`complete` holds the scenarios whose complete frontier is stored; None if none is wanted."""
+    layouts = [
+        Layout(
+            Grid.from_record(record["grid"]), [frozenset(variant.items()) for variant in record["variants"]]
+        )
+        for record in manifest["sweeps"]
+    ]
+    if retry_failed:
+        retried = rows_within(layouts, sweep, [row for contents in parts.values() for row in contents.failed])
+        parts = {
+            name: contents
+            if retried.isdisjoint(contents.failed)
+            else drop_errors(store, name, contents, retried)
+            for name, contents in parts.items()
+        }
+        parts = {name: contents for name, contents in parts.items() if contents.rows}
+    rows = missing_blocks(layouts, sweep, [block for contents in parts.values() for block in contents.blocks])
+
+    # A complete frontier serves a later sweep only if that loosens no limit.
+    limits = [_loosest([layout.grid for layout in layouts[: count + 1]]) for count in range(len(layouts))]
+    scenarios = [
+        Layout(layout.grid.scenarios(), [frozenset(own.items())])
+        for layout, own in zip(layouts, limits, strict=True)
+    ]
+    frontiers = [] if complete is None else missing_blocks(scenarios, sweep, complete)
+    return Remaining(parts, rows, frontiers, limits[sweep])
+
+
+def _loosest(grids: Sequence[Grid]) -> dict[str, float]:
+    """The greatest of each budget on these grids, the least of each floor, and the easiest target."""
+    limits = {}
+    for path in filter(is_limit, grids[0].axes):
+        ends = np.concatenate([grid.axes[path].at(np.array(grid.axes[path].extremes())) for grid in grids])
+        is_least = path == "min_reliability" or path.startswith("floor.")
+        limits[path] = float(ends.min() if is_least else ends.max())
+    return limits

@@ -1,0 +1,132 @@
+"""Solves a block of a sweep, a whole column at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from relopt_core.arrays import Floats, Ints
+from relopt_core.batch import Batch, make_batch
+from relopt_core.columns import axis_column
+from relopt_core.model.problem import Problem
+from relopt_core.solvers.answers import Status
+from relopt_core.solvers.base import Solver
+from relopt_core.solving import Rows, gap, solve_batch
+from relopt_core.tables import arrow_array
+from sweeps.spec.grid import Coordinates, point_ids
+from sweeps.spec.sweep import variant_record
+from sweeps.store.blocks import Mask
+
+
+@dataclass(frozen=True)
+class _Reference:
+    loss: Floats
+    proved: Mask
+    trouble: str | None = None
+
+
+class Solved:
+    """The answers of some variants at some points: `wanted[variant, point]`. Solvers' errors propagate."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        coordinates: Coordinates,
+        variants: Sequence[Solver],
+        wanted: Mask,
+        reference: Solver | None,
+    ) -> None:
+        batch = make_batch(problem, coordinates)
+        self._keys = _keys(coordinates, len(batch))
+        self._answers: list[tuple[Rows, Ints | slice]] = []
+        for variant, own in zip(variants, wanted, strict=True):
+            if own.all():
+                self._answers.append((solve_batch(batch, variant), slice(None)))
+            elif len(points := np.flatnonzero(own)):
+                self._answers.append((solve_batch(batch.take(points), variant), points))
+        self._reference = self._solve_reference(batch, reference)
+
+    @property
+    def trouble(self) -> str | None:
+        return self._reference.trouble
+
+    def runs(self, schema: pa.Schema) -> Iterator[pa.Table]:
+        """A table for each variant, made only when it is asked for."""
+        for rows, points in self._answers:
+            results, gaps = rows.table(), gap(rows.loss, self._reference.loss[points])
+            columns = {name: values[points] for name, values in self._keys.items()}
+            columns |= variant_record(rows.solver) | dict(
+                zip(results.column_names, results.columns, strict=True)
+            )
+            columns["gap"] = arrow_array(gaps, ~np.isnan(gaps))
+            columns["gap_proved"] = self._reference.proved[points]
+            if self.trouble:
+                columns["message"] = self.trouble
+            yield assemble(schema, columns, len(gaps))
+
+    def designs(self, schema: pa.Schema) -> Iterator[pa.Table]:
+        """Each variant's distinct feasible designs, as rows of `frontier`."""
+        for rows, points in self._answers:
+            feasible = np.flatnonzero(~np.isnan(rows.loss))
+            point_of = np.full(rows.designs.num_rows, -1)
+            point_of[rows.index[feasible]] = feasible
+            used = np.flatnonzero(point_of >= 0)
+            designs = rows.designs.take(arrow_array(used))
+            keys = {name: values[points][point_of[used]] for name, values in self._keys.items()}
+            yield frontier_rows(schema, keys | {"solver": rows.solver.name}, designs)
+
+    def _solve_reference(self, batch: Batch, reference: Solver | None) -> _Reference:
+        unknown = _Reference(np.full(len(batch), np.nan), np.zeros(len(batch), dtype=np.bool_))
+        if reference is None:
+            return unknown
+        whole = (rows for rows, points in self._answers if isinstance(points, slice))
+        try:
+            best = next((rows for rows in whole if rows.solver == reference), None) or solve_batch(
+                batch, reference
+            )
+        except Exception as error:
+            if len(batch) > 1:
+                raise
+            return replace(unknown, trouble=f"no gap, since the reference failed: {cause_of(error)}")
+        return _Reference(best.loss, best.status == Status.OPTIMAL)
+
+
+def error_row(schema: pa.Schema, coordinates: Coordinates, variant: Solver, message: str) -> pa.Table:
+    outcome = {"status": Status.ERROR.text, "gap_proved": False, "message": message}
+    return assemble(schema, _keys(coordinates, 1) | variant_record(variant) | outcome, 1)
+
+
+def frontier_rows(schema: pa.Schema, keys: Mapping[str, Any], designs: pa.Table) -> pa.Table:
+    return assemble(
+        schema, {**keys, **dict(zip(designs.column_names, designs.columns, strict=True))}, len(designs)
+    )
+
+
+def cause_of(error: Exception) -> str:
+    text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    return text.encode(errors="backslashreplace").decode()[:2000]
+
+
+def assemble(schema: pa.Schema, columns: Mapping[str, Any], count: int) -> pa.Table:
+    """A table from arrays and from single values, which fill their column. Other columns are null."""
+    arrays = []
+    for field in schema:
+        values = columns.get(field.name)
+        if values is None:
+            values = pa.nulls(count, field.type)
+        elif isinstance(values, str):
+            values = pa.repeat(arrow_array(np.array([values], dtype=object))[0], count)
+        elif not isinstance(values, pa.Array | pa.ChunkedArray):
+            numbers = np.full(count, float(values)) if np.isscalar(values) else values
+            values = arrow_array(numbers.view(np.uint8) if numbers.dtype == np.bool_ else numbers).cast(
+                field.type
+            )
+        arrays.append(values)
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _keys(coordinates: Coordinates, count: int) -> dict[str, Any]:
+    axes = {axis_column(path): values for path, values in coordinates.items()}
+    return {"point": point_ids(coordinates, count), **axes}

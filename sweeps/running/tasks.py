@@ -1,0 +1,182 @@
+"""What a worker is sent, what it does, and what it sends back."""
+
+import json
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from relopt_core.columns import axis_column
+from relopt_core.kernels import compile_seconds, on_compile
+from relopt_core.model.problem import Problem, build_problem
+from relopt_core.solvers.base import Solver
+from sweeps.running.rows import Solved, cause_of, error_row, frontier_rows
+from sweeps.spec.grid import Grid, describe_point
+from sweeps.spec.sweep import describe_variant
+from sweeps.store.blocks import Block, Row
+from sweeps.store.frontier import Tradeoff
+from sweeps.store.parts import Contents, PartWriter
+from sweeps.store.runs import Dropbox
+
+COMPILING = "relopt-compiling"
+COMPLETE = "complete"
+MOST_NOTICES = 10
+# A result of fewer cells is not worth a file of its own.
+_FILE_CELLS = 1_200_000
+# One variant's table of a chunk has at most so many cells, which bounds a worker's memory.
+_TABLE_CELLS = 2_500_000
+_CHUNK_VARIANTS = 10
+_PIECES = 16
+
+
+@dataclass(frozen=True)
+class Task:
+    """Rows to solve, or else scenarios whose complete frontiers are wanted."""
+
+    block: Block
+    complete: bool = False
+
+    def split(self) -> list["Task"]:
+        pieces = self.block.divide(math.ceil(self.block.rows / _PIECES))
+        return [Task(piece, self.complete) for piece in pieces]
+
+
+@dataclass
+class Result:
+    contents: Contents  # what was done
+    # The rows: a table if they are few, or else a Parquet file, or its name if the worker could store it.
+    runs: pa.Table | bytes | str | None = None
+    frontier: pa.Table | None = None
+    notices: list[str] = field(default_factory=list)
+    seconds: float | None = None  # None if they say little of the next task
+
+
+def chunk_rows(columns: int, variants: int) -> int:
+    """How many rows a worker solves at once."""
+    return max(_TABLE_CELLS // columns, 1) * min(variants, _CHUNK_VARIANTS)
+
+
+@dataclass(eq=False)
+class Job:
+    """All that the tasks of a run share. Each worker is sent it once, and calls it with each task."""
+
+    source: str  # the problem, as JSON
+    origin: str
+    grid: Grid
+    variants: tuple[Solver, ...]
+    reference: Solver | None
+    loosest: Mapping[str, float]  # the limits of the complete frontier
+    schema: pa.Schema
+    tradeoff: Tradeoff
+    dropbox: Dropbox
+    warm: bool = False
+
+    def __call__(self, task: Task) -> Result:
+        _report_compiling()
+        started = time.perf_counter() - compile_seconds()
+        result = self._find_frontiers(task.block) if task.complete else self._solve(task.block)
+        if self.warm:  # A worker's first task also loads the kernels.
+            result.seconds = time.perf_counter() - compile_seconds() - started
+        self.warm = True
+        return result
+
+    def failure(self, task: Task, cause: str) -> Result:
+        """The result of a task of one row that cannot be done."""
+        row = Row(task.block.sweep, task.block.points[0], task.block.variants[0])
+        grid, variant = self._scenarios if task.complete else self.grid, self.variants[row.variant]
+        who = "The complete frontier" if task.complete else describe_variant(variant)
+        where = f" at {describe_point(grid.point(row.point))}" if grid.dimensions else ""
+        notices = [f"{who} failed{where}: {cause}"]
+        if task.complete:
+            return Result(Contents(()), notices=notices)
+        table = error_row(self.schema, grid.at(np.array([row.point])), variant, cause)
+        return Result(Contents((task.block,), (row,)), table, notices=notices)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return build_problem(json.loads(self.source), self.origin)
+
+    @cached_property
+    def _scenarios(self) -> Grid:
+        return self.grid.scenarios()
+
+    def _solve(self, block: Block) -> Result:
+        writer = PartWriter(self.schema) if block.rows * len(self.schema) >= _FILE_CELLS else None
+        tables: list[pa.Table] = []
+        keep = writer.add if writer else tables.append
+        designs: list[pa.Table] = []
+        failed: list[Row] = []
+        notices: list[str] = []
+        chunks = math.ceil(block.rows / chunk_rows(len(self.schema), len(block.variants)))
+        for chunk in block.divide(math.ceil(block.rows / chunks) + len(block.variants)):
+            for outcome in self._isolating(chunk):
+                if isinstance(outcome, Solved):
+                    for table in outcome.runs(self.schema):
+                        keep(table)
+                    designs += outcome.designs(self.tradeoff.schema)
+                    notices += [outcome.trouble] if outcome.trouble else []
+                else:
+                    keep(outcome.runs)
+                    failed += outcome.contents.failed
+                    notices += outcome.notices
+        contents = Contents((block,), tuple(failed))
+        if writer:
+            file = writer.finish(contents)
+            runs = self.dropbox.leave(file) or file
+        else:
+            runs = pa.concat_tables(tables).combine_chunks()
+        frontier = self.tradeoff.reduce(designs) if designs else None
+        return Result(contents, runs, frontier, notices[: MOST_NOTICES + 1])
+
+    def _isolating(self, block: Block) -> Iterator[Solved | Result]:
+        """Solve a block. Where that raises, solve its pieces, down to the single rows that are to blame."""
+        points, wanted = np.arange(block.points.start, block.points.stop), block.mask()
+        if block.packed:
+            used = wanted.any(axis=0)
+            points, wanted = points[used], wanted[:, used]
+        variants = self.variants[block.variants.start : block.variants.stop]
+        try:
+            solved = Solved(self._problem, self.grid.at(points), variants, wanted, self.reference)
+        except Exception as error:
+            cause = cause_of(error)
+        else:
+            yield solved
+            return
+        if block.rows == 1:
+            yield self.failure(Task(block), cause)
+            return
+        pieces = block.by_variants(1) if len(variants) > 1 else [task.block for task in Task(block).split()]
+        for piece in pieces:
+            yield from self._isolating(piece)
+
+    def _find_frontiers(self, block: Block) -> Result:
+        from relopt_core.pareto.complete import frontier_table
+
+        done, tables, notices = [], [], []
+        for one in block.divide(1):
+            scenario = self._scenarios.point(one.points[0])
+            try:
+                problem = self._problem.replace({**self.loosest, **scenario})
+                designs = frontier_table(problem, self.tradeoff.resources)
+            except Exception as error:
+                notices += self.failure(Task(one, complete=True), cause_of(error)).notices
+            else:
+                keys = {axis_column(path): value for path, value in scenario.items()}
+                tables.append(frontier_rows(self.tradeoff.schema, keys | {"solver": COMPLETE}, designs))
+                done.append(one)
+        contents = Contents(tuple(done) if notices else (block,))
+        return Result(contents, frontier=pa.concat_tables(tables) if tables else None, notices=notices)
+
+
+@cache
+def _report_compiling() -> None:
+    from distributed import get_worker
+
+    with suppress(ValueError):  # Not on a worker, as under a profiler.
+        worker = get_worker()
+        on_compile(lambda kernel: worker.log_event(COMPILING, kernel))

@@ -1,0 +1,1 @@
+"""What a sweep file asks for: its grid, its solvers and the checks on both."""

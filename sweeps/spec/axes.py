@@ -1,0 +1,170 @@
+"""Reads the forms of an axis (one value, a list, a range or a sample), and joins axes into a grid."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from relopt_core.ceilings import ROWS, SAMPLES
+from relopt_core.checks.hints import listed, suggestion
+from relopt_core.errors import InputError
+from sweeps.spec.faults import Faults, flag, number, only_keys, shown, whole
+from sweeps.spec.grid import Grid, describe_point
+from sweeps.spec.values import DIGITS, Listed, Spaced, Values, between, sobol
+
+SPACINGS = ("step", "num", "sample")
+RANGE_KEYS = ("from", "to", *SPACINGS, "log")
+_EXAMPLE = "{ from = 100, to = 200, step = 10 }"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A sampled axis before it is drawn, which takes all the other sampled axes."""
+
+    first: float
+    last: float
+    size: int
+    log: bool
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each dotted path with its value, whether the file quotes the path or nests tables."""
+    for key, value in table.items():
+        if isinstance(value, Mapping) and value and not _is_range(value):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _is_range(table: Mapping[str, Any]) -> bool:
+    # A constant or a stage may itself be called "step", but then it holds a list or a table.
+    return any(key in table and not isinstance(table[key], Mapping | list) for key in RANGE_KEYS)
+
+
+def read_values(given: Any) -> Values | Sample:
+    if isinstance(given, Mapping):
+        return _read_range(given)
+    items = given if isinstance(given, list) else [given]
+    if not items:
+        raise InputError("the list is empty. Give at least one value.")
+    return Listed(np.array([number(item) for item in items]))
+
+
+def _read_range(table: Mapping[str, Any]) -> Spaced | Sample:
+    only_keys(table, RANGE_KEYS)
+    spacings = [key for key in SPACINGS if key in table]
+    if "from" not in table or "to" not in table or len(spacings) != 1:
+        raise InputError(f"a range needs from, to and exactly one of step, num and sample, as in {_EXAMPLE}.")
+    first, last = number(table["from"], "from"), number(table["to"], "to")
+    log = flag(table.get("log", False), "log")
+    if log and (min(first, last) <= 0 or "step" in table):
+        raise InputError("log = true needs from and to above 0, and num or sample in place of step.")
+    if not math.isfinite(last - first):
+        raise InputError(f"the range from {first:g} to {last:g} is too wide for a float. Narrow it.")
+    if "sample" in table:
+        return Sample(first, last, sample_size(table["sample"]), log)
+    if "step" in table:
+        step = number(table["step"], "step")
+        spaced = Spaced(first, last, _count_steps(first, last, step), step)
+    else:
+        spaced = Spaced(first, last, whole(table["num"], "num", 1), log=log)
+    ROWS.check(spaced.size, "the range", "Use fewer values")
+    _check_distinct(spaced)
+    return spaced
+
+
+def sample_size(given: Any) -> int:
+    size = whole(given, "sample", 1)
+    SAMPLES.check(size, f"sample = {shown(given)}", "Draw fewer")
+    return size
+
+
+def _count_steps(first: float, last: float, step: float) -> int:
+    if step == 0 or (last != first and (last > first) != (step > 0)):
+        sign = "negative" if last < first else "positive"
+        raise InputError(f"step = {step:g} never leads from {first:g} to {last:g}. Write a {sign} step.")
+    # In the decimals that were written, with room for a step such as 1/3 that has no exact ones.
+    steps = (Fraction(repr(last)) - Fraction(repr(first))) / Fraction(repr(step))
+    return math.floor(steps + Fraction(1, 10**9)) + 1
+
+
+def _check_distinct(spaced: Spaced) -> None:
+    if spaced.size == 1:
+        return
+    first, last = spaced.first, spaced.last
+    span = (
+        math.log(last) - math.log(first) if spaced.log else (last - first) / (max(abs(first), abs(last)) or 1)
+    )
+    if abs(span) / (spaced.size - 1) < 0.999 * 10.0 ** (1 - DIGITS):
+        raise InputError(
+            f"{spaced.size:,} values from {first:.15g} to {last:.15g} cannot be told apart "
+            f"in {DIGITS} digits. Use fewer values or a wider range, or list them."
+        )
+
+
+def join_axes(
+    axes: Mapping[str, Values | Sample], together: Sequence[Sequence[str]], seed: int
+) -> tuple[Grid, list[str]]:
+    """The grid of these axes, and which of them are sampled."""
+    samples = {path: axis for path, axis in sorted(axes.items()) if isinstance(axis, Sample)}
+    groups = [{path} for path in axes]
+    for linked in (*together, samples):
+        joined = {path for group in groups if not group.isdisjoint(linked) for path in group}
+        groups = [group for group in groups if group.isdisjoint(joined)] + ([joined] if joined else [])
+    if uneven := [sorted(group) for group in groups if len({axes[path].size for path in group}) > 1]:
+        raise InputError(*(_uneven({path: axes[path].size for path in group}) for group in uneven))
+
+    values = {path: axis for path, axis in axes.items() if not isinstance(axis, Sample)}
+    if samples:
+        design = sobol(next(iter(samples.values())).size, len(samples), seed)
+        for shares, (path, sample) in zip(design.T, samples.items(), strict=True):
+            values[path] = Listed(between(sample.first, sample.last, shares, sample.log))
+    grid = Grid.of({path: values[path] for path in group} for group in groups)
+
+    repeats = [(each, index) for each in grid.dimensions if (index := each.first_repeat()) is not None]
+    if repeats:
+        points = [Grid((dimension,)).point(index) for dimension, index in repeats]
+        raise InputError(*(f"{describe_point(point)} comes twice. Give each value once." for point in points))
+    return grid, list(samples)
+
+
+def draw_alone(axis: Values | Sample, seed: int) -> Values:
+    return join_axes({"": axis}, [], seed)[0].axes[""] if isinstance(axis, Sample) else axis
+
+
+def _uneven(sizes: Mapping[str, int]) -> str:
+    counts = ", ".join(f"{path} has {size:,}" for path, size in sizes.items())
+    return f"axes that are sampled or `together` move in step, but {counts} values. Give them equally many."
+
+
+def read_axes(table: Any, faults: Faults, place: str) -> dict[str, Values | Sample | None]:
+    """Each path of the grid with its values, or None where they are at fault."""
+    axes: dict[str, Values | Sample | None] = {}
+    if not isinstance(table, Mapping):
+        faults.add(place, f"{shown(table)} is not a table. Write [grid], then budget.cost = {_EXAMPLE}.")
+        return axes
+    for path, given in flatten(table):
+        if path in axes:
+            faults.add(f"{place} {path}", "the axis is given twice. Keep one.")
+        axes[path] = None
+        with faults.at(f"{place} {path}"):
+            axes[path] = read_values(given)
+    return axes
+
+
+def read_together(given: Any, paths: Sequence[str]) -> list[list[str]]:
+    if not isinstance(given, list) or not all(
+        isinstance(group, list) and all(isinstance(path, str) for path in group) for group in given
+    ):
+        example = '[["budget.cost", "budget.weight"]]'
+        raise InputError(f"{shown(given)} is not a list of lists of axes. Write one such as {example}.")
+    otherwise = f"The axes are {listed(paths)}." if paths else "Add it to [grid]."
+    if unknown := [path for group in given for path in group if path not in paths]:
+        hints = {path: suggestion(path, paths, otherwise) for path in unknown}
+        raise InputError(
+            *(f"{shown(path)} is not an axis of the grid. {hint}" for path, hint in hints.items())
+        )
+    return given

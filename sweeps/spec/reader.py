@@ -1,0 +1,144 @@
+"""Reads a sweep, and finds all that is wrong with it before any work starts."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relopt_core.ceilings import NESTING, ROWS
+from relopt_core.checks.hints import suggestion
+from relopt_core.columns import FIXED_COLUMNS, axis_column, design_columns
+from relopt_core.errors import InputError
+from relopt_core.model.problem import Problem
+from relopt_core.readers.toml_file import read_toml
+from sweeps.spec.axes import draw_alone, join_axes, read_axes, read_together
+from sweeps.spec.faults import Faults, flag, only_keys, shown, whole
+from sweeps.spec.grid import Grid
+from sweeps.spec.probes import probe_problems, problem_on
+from sweeps.spec.sweep import Sweep
+from sweeps.spec.variants import read_reference, read_variants
+
+FORMAT = 1
+KEYS = ("format", "problem", "frontier", "complete_frontier", "gap", "together", "seed", "grid", "solver")
+
+SweepSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_sweep(sweep: SweepSource) -> Sweep:
+    """Read a sweep file, or a dict of the same shape, whose `problem` may also be a dict or a Problem."""
+    if isinstance(sweep, Mapping):
+        return _read(sweep, "sweep", Path())
+    if not isinstance(sweep, str | os.PathLike):
+        raise InputError(f"{shown(sweep)} is not a sweep. Give the path of a sweep file, or a dict.")
+    return _read(read_toml(sweep), str(sweep), Path(sweep).parent)
+
+
+def _read(given: Mapping[str, Any], origin: str, folder: Path) -> Sweep:
+    source = _plain(given, origin)
+    if "problem" not in source and ("stage" in source or "parts" in source):
+        raise InputError(
+            f"{origin} is a problem, not a sweep. Solve it with `relopt solve`, or write a sweep file "
+            f'that says problem = "{Path(origin).name}".'
+        )
+    faults = Faults(origin)
+    seed, complete = 0, False
+    with faults.at("top level"):
+        only_keys(source, KEYS)
+    with faults.at("top level"):
+        if whole(source.get("format", FORMAT), "format", 1) > FORMAT:
+            raise InputError(f"format = {source['format']} is newer than this relopt reads. Upgrade relopt.")
+    with faults.at("top level"):
+        seed = whole(source.get("seed", 0), "seed", 0)
+    with faults.at("top level"):
+        complete = flag(source.get("complete_frontier", False), "complete_frontier")
+
+    grid, sampled = _read_grid(source, seed, faults)
+    problem = problem_on(grid, source.get("problem"), folder, faults)
+    # A problem that lacks one of its axes may draw objections that the whole sweep would not.
+    sound = not any("[grid]" in line for line in faults.lines)
+    problems = probe_problems(problem, grid, faults) if problem else {}
+    variants, sampled_settings = read_variants(
+        source.get("solver"), problem, problems if sound else {}, seed, faults
+    )
+    reference = read_reference(source.get("gap", True), problems if sound else {}, faults)
+
+    frontier: tuple[str, ...] = ()
+    if problem:
+        settings = {column for variant in variants for column in variant.columns()}
+        _check_columns(problem, grid, settings, faults)
+        with faults.at("frontier"):
+            frontier = _read_frontier(source.get("frontier", list(problem.resources)), problem)
+        if complete:
+            _check_complete(problem, faults)
+    with faults.at("[grid]"):
+        ROWS.check(grid.size * max(len(variants), 1), "the sweep", "Use fewer values")
+    faults.raise_any()
+
+    assert problem is not None
+    if not isinstance(source["problem"], str):
+        source["problem"] = problem.origin
+    columns = (*map(axis_column, sampled), *sampled_settings)
+    return Sweep(origin, source, problem, grid, tuple(variants), columns, reference, frontier, complete)
+
+
+def _plain(value: Any, origin: str, depth: int = 0) -> Any:
+    """A copy in TOML's own types, where Python offers several for the same thing."""
+    NESTING.check(depth, origin, "Write it flat")
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, origin, depth + 1) for key, item in value.items()}
+    if isinstance(value, range | np.generic) or hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else _plain(item, origin, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _read_grid(source: Mapping[str, Any], seed: int, faults: Faults) -> tuple[Grid, list[str]]:
+    """The grid and its sampled axes. Of a faulty one, as much as can still be checked."""
+    given = read_axes(source.get("grid", {}), faults, "[grid]")
+    axes = {path: values for path, values in given.items() if values is not None}
+    together: list[list[str]] = []
+    with faults.at("together"):
+        groups = read_together(source.get("together", []), list(given))
+        together = [[path for path in group if path in axes] for group in groups]
+    with faults.at("[grid]"):
+        return join_axes(axes, together, seed)
+    return Grid.of({path: draw_alone(values, seed)} for path, values in axes.items()), []
+
+
+def _read_frontier(given: Any, problem: Problem) -> tuple[str, ...]:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise InputError(f'{shown(given)} is not a list of resources. Write one such as ["cost", "weight"].')
+    if unknown := [name for name in names if name not in problem.resources]:
+        hints = {name: suggestion(name, problem.resources) for name in unknown}
+        raise InputError(*(f"{shown(name)} is not a resource. {hint}" for name, hint in hints.items()))
+    if problem.resources and not names:
+        raise InputError("the list is empty. Name a resource, or leave frontier out for all of them.")
+    return tuple(name for name in problem.resources if name in names)
+
+
+def _check_complete(problem: Problem, faults: Faults) -> None:
+    from relopt_core.pareto.complete import frontier_objection
+
+    if objection := frontier_objection(problem):
+        faults.add("complete_frontier", f"{objection.rstrip('.')}. Write complete_frontier = false.")
+
+
+def _check_columns(problem: Problem, grid: Grid, settings: set[str], faults: Faults) -> None:
+    taken = dict.fromkeys(FIXED_COLUMNS, "the results") | design_columns(problem.source)
+    for column in sorted(settings):
+        if column in taken and not column.startswith("multiplier_"):
+            fault = f'the column "{column}" of a setting is also one of {taken[column]}. Rename that.'
+            faults.add("[[solver]]", fault)
+        taken[column] = "a solver's settings"
+    for path in grid.axes:
+        column = axis_column(path)
+        if column in taken:
+            fault = (
+                f'its column "{column}" is also one of {taken[column]}. Rename one of them in the problem.'
+            )
+            faults.add(f"[grid] {path}", fault)
+        taken[column] = f"the axis {path}"

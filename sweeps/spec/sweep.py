@@ -1,0 +1,62 @@
+"""A checked sweep."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from relopt_core.model.problem import Problem
+from relopt_core.solvers.base import Solver
+from relopt_core.solvers.settings import settings_of
+from sweeps.spec.grid import Grid
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """What to solve, and how. Make one with `load_sweep`."""
+
+    origin: str
+    source: dict[str, Any]  # as in the file
+    problem: Problem  # at the grid's first point
+    grid: Grid
+    variants: tuple[Solver, ...]  # each solver with each combination of its settings
+    sampled: tuple[str, ...]  # the columns of the sampled axes and settings
+    reference: Solver | None  # what gaps are measured against
+    frontier: tuple[str, ...]
+    complete_frontier: bool
+
+    @property
+    def points(self) -> int:
+        return self.grid.size
+
+    @property
+    def rows(self) -> int:
+        return self.points * len(self.variants)
+
+    @cached_property
+    def scenarios(self) -> Grid:
+        return self.grid.scenarios()
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.origin}: {self.points:,} points, {self.rows:,} rows>"
+
+
+def describe_variant(solver: Solver) -> str:
+    given = [f"{name} = {value}" for name, value in solver.columns().items() if value is not None]
+    return f"{solver.name} ({', '.join(given)})" if given else solver.name
+
+
+def variant_record(solver: Solver) -> dict[str, Any]:
+    """The values that tell a variant's rows from all others."""
+    return {"solver": solver.name} | {
+        name: value for name, value in solver.columns().items() if value is not None
+    }
+
+
+def variant_key(solver: Solver) -> frozenset[tuple[str, Any]]:
+    return frozenset(variant_record(solver).items())
+
+
+def text_columns(solver: Solver) -> dict[str, bool]:
+    """For each of a solver's setting columns, whether it holds text."""
+    texts = {name for name, setting in settings_of(type(solver)).items() if setting.kind in ("text", "start")}
+    return {column: column in texts for column in solver.columns()}

@@ -1,0 +1,157 @@
+"""Reads the [[solver]] tables into variants: each solver with each combination of its settings."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from relopt_core.ceilings import VARIANTS
+from relopt_core.columns import axis_column
+from relopt_core.errors import InputError
+from relopt_core.model.problem import Problem
+from relopt_core.solvers.base import Solver
+from relopt_core.solvers.registry import make_solver
+from relopt_core.solvers.settings import settings_of
+from relopt_core.solvers.starts import sample_starts
+from sweeps.spec.axes import Sample, flatten, join_axes, read_values, sample_size
+from sweeps.spec.faults import Faults, only_keys, shown
+from sweeps.spec.sweep import describe_variant, text_columns, variant_key
+from sweeps.spec.values import Values
+
+_EXAMPLE = 'Write [[solver]], then name = "exact".'
+
+Problems = Mapping[str, Problem]  # The problem at several places of the grid.
+
+
+def read_variants(
+    tables: Any, problem: Problem | None, problems: Problems, seed: int, faults: Faults
+) -> tuple[list[Solver], list[str]]:
+    """Every variant, and the columns of the settings that are sampled."""
+    tables = [tables] if isinstance(tables, Mapping) else tables
+    if not tables:
+        faults.add("[[solver]]", f"the sweep names no solver. {_EXAMPLE}")
+        return [], []
+    if not isinstance(tables, list) or not all(isinstance(table, Mapping) for table in tables):
+        faults.add("[[solver]]", f"{shown(tables)} is not a list of tables. {_EXAMPLE}")
+        return [], []
+
+    variants: dict[Any, Solver] = {}
+    sampled: list[str] = []
+    for number, table in enumerate(tables, 1):
+        name = table.get("name")
+        place = f"[[solver]] {number}"
+        if not isinstance(name, str):
+            cause = "it has no name" if name is None else f"name = {shown(name)} is not text"
+            faults.add(place, f"{cause}. {_EXAMPLE}")
+            continue
+        place += f" ({shown(name)})"
+        with faults.at(place):
+            plain = make_solver(name, {})
+            given = [(key, value) for key, value in flatten(table) if key != "name"]
+            sampled += [
+                axis_column(key) for key, value in given if isinstance(value, Mapping) and "sample" in value
+            ]
+            own = _expand(plain, given, problem, seed, faults, place)
+            _check_applies(
+                own or [plain], problems, "Leave it out; `relopt solvers PROBLEM` lists those that do."
+            )
+            for variant in own:
+                if variants.setdefault(variant_key(variant), variant) is not variant:
+                    raise InputError(f"{describe_variant(variant)} comes twice. Give it once.")
+    with faults.at("[[solver]]"):
+        _check_kinds(list(variants.values()))
+    return list(variants.values()), list(dict.fromkeys(sampled))
+
+
+def read_reference(given: Any, problems: Problems, faults: Faults) -> Solver | None:
+    if given is False:
+        return None
+    with faults.at("gap"):
+        if given is not True and not isinstance(given, Mapping):
+            raise InputError(f"{shown(given)} is not allowed. Write true, false or {{ time_limit = 10 }}.")
+        settings = {} if given is True else given
+        only_keys(settings, ("time_limit", "tolerance"))
+        reference = make_solver("exact", settings)
+        _check_applies([reference], problems, "Write gap = false to sweep without a reference.")
+        return reference
+    return None
+
+
+def _expand(
+    plain: Solver,
+    given: list[tuple[str, Any]],
+    problem: Problem | None,
+    seed: int,
+    faults: Faults,
+    place: str,
+) -> list[Solver]:
+    """The variants of one table, leaving out each setting that is at fault."""
+    numeric: dict[str, Values | Sample] = {}
+    factors: list[list[dict[str, Any]]] = []
+    for position, (key, value) in enumerate(given):
+        with faults.at(f"{place}, {key}"):
+            if any(key == earlier for earlier, _ in given[:position]):
+                raise InputError("the setting is given twice. Keep one.")
+            setting = settings_of(type(plain)).get(key.partition(".")[0])
+            if setting is None:
+                make_solver(plain.name, {key: value})  # Refuses it, naming the right ones.
+            elif setting.kind == "start" and isinstance(value, Mapping) and list(value) == ["sample"]:
+                size = sample_size(value["sample"])
+                VARIANTS.check(size, f"sample = {size}", "Draw fewer")
+                if problem:
+                    starts = dict.fromkeys(sample_starts(problem, key, size, seed))
+                    factors.append([{key: start} for start in starts])
+            elif setting.kind != "text" and isinstance(value, Mapping):
+                axis = read_values(value)
+                VARIANTS.check(axis.size, "the range", "Use fewer values")
+                for end in (value["from"], value["to"]):
+                    make_solver(plain.name, {key: end})
+                numeric[key] = axis
+            else:
+                factors.append(_listed(plain.name, key, value))
+    if numeric:
+        for dimension in join_axes(numeric, [], seed)[0].dimensions:
+            columns = {
+                key: values.tolist() for key, values in dimension.at(np.arange(dimension.size)).items()
+            }
+            factors.append(
+                [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+            )
+    VARIANTS.check(math.prod(map(len, factors)), "the settings", "Use fewer values")
+    return [
+        make_solver(plain.name, {key: value for choice in choices for key, value in choice.items()})
+        for choices in itertools.product(*factors)
+    ]
+
+
+def _listed(name: str, key: str, given: Any) -> list[dict[str, Any]]:
+    choices = [{key: value} for value in (given if isinstance(given, list) else [given])]
+    if not choices:
+        raise InputError("the list is empty. Give at least one value.")
+    for choice in choices:
+        make_solver(name, choice)
+    return choices
+
+
+def _check_applies(variants: Sequence[Solver], problems: Problems, fix: str) -> None:
+    """Tries every variant at the first point, and the first variant at the other places."""
+    for where, problem in problems.items():
+        for variant in variants[:1] if where else variants:
+            if objection := variant.objection(problem):
+                at = f" where {where}" if where else ""
+                cause = objection.rstrip(".")
+                raise InputError(f"{variant.name} does not apply to {problem.origin}{at}: {cause}. {fix}")
+
+
+def _check_kinds(variants: Sequence[Solver]) -> None:
+    """Solvers from other packages may use one name for a number and for text, which no column can hold."""
+    kinds: dict[str, tuple[bool, str]] = {}
+    for variant in {variant.name: variant for variant in variants}.values():
+        for column, is_text in text_columns(variant).items():
+            if kinds.setdefault(column, (is_text, variant.name))[0] != is_text:
+                raise InputError(
+                    f'"{column}" is text for one of {kinds[column][1]} and {variant.name}, and a number for '
+                    "the other. Sweep them into separate folders."
+                )

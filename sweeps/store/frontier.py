@@ -1,0 +1,139 @@
+"""The `frontier` table, kept up to date as workers send their own frontiers.
+
+All the rows of one scenario and solver are in one file, and merging the same designs twice changes nothing.
+So the table is sound between any two writes, and only one file at a time need be in memory.
+"""
+
+import json
+from collections.abc import Sequence, Set
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from relopt_core.pareto.filter import nondominated
+
+from relopt_core.tables import arrow_array
+from sweeps.spec.grid import point_ids, text_id
+from sweeps.spec.values import Indices
+from sweeps.store.blocks import Block
+from sweeps.store.folder import WORK
+from sweeps.store.lease import Lease
+from sweeps.store.parts import encode, open_part, part_names
+from sweeps.store.schemas import read_schema, write_schema
+
+_RECORD = f"{WORK}/frontier.json"
+_FILE_CELLS = 3_000_000
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """Which designs compete, and on what."""
+
+    schema: pa.Schema
+    resources: tuple[str, ...]
+
+    @property
+    def keys(self) -> list[str]:
+        """The scenario's axes, and the solver."""
+        names: list[str] = self.schema.names
+        return names[: names.index("solver") + 1]
+
+    def groups(self, designs: pa.Table) -> Indices:
+        """An id for each design's scenario and solver."""
+        axes = {name: designs[name].to_numpy() for name in self.keys[:-1]}
+        solvers = designs["solver"].combine_chunks().dictionary_encode()
+        ids = np.array([text_id(name) for name in solvers.dictionary.to_pylist()], dtype=np.uint64)
+        return point_ids(axes, designs.num_rows) ^ ids.view(np.int64)[solvers.indices.to_numpy()]
+
+    def reduce(self, tables: Sequence[pa.Table]) -> pa.Table:
+        """The undominated designs. Sorting first decides ties the same way, whatever order they came in."""
+        designs = pa.concat_tables(tables)
+        if designs.num_rows < 2:
+            return designs
+        order = dict.fromkeys([*self.keys, *self.resources, "unreliability", *self.schema.names])
+        designs = designs.sort_by([(name, "ascending") for name in order])
+        points = np.column_stack([designs[name].to_numpy() for name in ("unreliability", *self.resources)])
+        groups = self.groups(designs)
+        numbers = np.cumsum(np.append(False, groups[1:] != groups[:-1]))
+        return designs.take(arrow_array(np.flatnonzero(nondominated(points, numbers))))
+
+
+class FrontierWriter:
+    def __init__(self, lease: Lease, tradeoff: Tradeoff) -> None:
+        self._lease, self._store, self._tradeoff = lease, lease.store, tradeoff
+        store = lease.store
+        record = store.read_json(_RECORD) or {}
+        if record.get("resources") != list(tradeoff.resources) or not read_schema(store, "frontier"):
+            record = {}
+            store.remove(_RECORD)
+            for name in part_names(store, "frontier"):
+                store.remove(f"frontier/{name}")
+            write_schema(store, "frontier", tradeoff.schema)
+        store.clear_drafts("frontier")
+        self._covered = set(record.get("parts", ()))
+        self.complete = [Block.from_record(block) for block in record.get("complete", ())]
+        self._files: dict[str, Indices] = {}  # The group of each row.
+        for name in part_names(store, "frontier"):
+            self._files[name] = tradeoff.groups(self._read(name, tradeoff.keys))
+        self._waiting: list[pa.Table] = []
+        self._waiting_rows = 0
+        self._file_rows = _FILE_CELLS // len(tradeoff.schema)
+
+    @property
+    def rows(self) -> int:
+        return sum(map(len, self._files.values()))
+
+    def catch_up(self, parts: Set[str]) -> None:
+        """Take in the files of `runs` whose designs an earlier run did not live to merge."""
+        names = self._tradeoff.schema.names
+        for name in sorted(parts - self._covered):
+            with open_part(self._store, f"runs/{name}") as file:
+                for group in range(file.num_row_groups):
+                    rows = file.read_row_group(group, [*names, "status"])
+                    rows = rows.filter(pc.is_in(rows["status"], pa.array(["optimal", "feasible"])))
+                    self.add(self._tradeoff.reduce([rows.group_by(names).aggregate([]).select(names)]))
+
+    def add(self, designs: pa.Table) -> None:
+        if designs.num_rows:
+            self._waiting.append(designs)
+            self._waiting_rows += designs.num_rows
+        if self._waiting_rows >= self._file_rows:
+            self._merge()
+
+    def save(self, parts: Set[str]) -> None:
+        """Merge what was added, and note that it includes the designs of these files of `runs`."""
+        self._merge()
+        record = {
+            "resources": self._tradeoff.resources,
+            "parts": sorted(parts),
+            "complete": [block.record() for block in self.complete],
+        }
+        self._lease.check()
+        self._store.write(_RECORD, json.dumps(record).encode())
+
+    def _merge(self) -> None:
+        if not self._waiting:
+            return
+        designs = pa.concat_tables(self._waiting)
+        groups = self._tradeoff.groups(designs)
+        homes = {name: np.isin(groups, held) for name, held in self._files.items()}
+        last = max(self._files, default=None)
+        if last is None or len(self._files[last]) >= self._file_rows:
+            last = f"part-{int(last[5:10]) + 1 if last else 0:05}.parquet"
+        homes.pop(last, None)
+        homes[last] = ~np.any([np.zeros(len(groups), dtype=np.bool_), *homes.values()], axis=0)
+        for name, own in homes.items():
+            if own.any():
+                self._rewrite(name, designs.take(arrow_array(np.flatnonzero(own))))
+        self._waiting, self._waiting_rows = [], 0
+
+    def _rewrite(self, name: str, designs: pa.Table) -> None:
+        merged = self._tradeoff.reduce([self._read(name), designs] if name in self._files else [designs])
+        self._lease.check()
+        self._store.write(f"frontier/{name}", encode(self._tradeoff.schema, [merged]))
+        self._files[name] = self._tradeoff.groups(merged)
+
+    def _read(self, name: str, columns: list[str] | None = None) -> pa.Table:
+        with open_part(self._store, f"frontier/{name}") as file:
+            return file.read(columns, use_threads=False)

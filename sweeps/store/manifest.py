@@ -1,0 +1,143 @@
+"""The file by which a results folder explains itself, and the test of whether a sweep may join a folder."""
+
+import json
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+from relopt_core.checks.hints import listed
+from relopt_core.checks.paths import with_changes
+from relopt_core.columns import axis_column, is_limit
+from relopt_core.errors import InputError
+from relopt_core.tables import design_schema
+from sweeps.spec.faults import shown
+from sweeps.spec.grid import Grid
+from sweeps.spec.sweep import Sweep, variant_record
+from sweeps.store.folder import FORMAT, MANIFEST, WORK, Store
+
+Manifest = dict[str, Any]
+
+_PACKAGES = ("relopt", "dask", "distributed", "numba", "numpy", "pyarrow", "scipy")
+_MOST_DIFFERENCES = 10
+
+
+def check_folder(store: Store, sweep: Sweep) -> Manifest | None:
+    """Refuse a folder that this sweep may not write to. Returns its manifest, unless it is new."""
+    with store.trouble("read"):
+        if store.fs.isfile(store.root):
+            raise InputError(f"{store.name} is a file. Give a new or empty folder for the results.")
+    names = store.names()
+    if MANIFEST not in names:
+        if others := [name for name in names if name != WORK and not name.startswith(".")]:
+            raise InputError(
+                f"{store.name} is not a results folder, and holds {listed(others, 3)}. "
+                "Give a new or empty folder."
+            )
+        return None
+    manifest = store.manifest
+    if differences := list(_differences(manifest, sweep)):
+        more = len(differences) - _MOST_DIFFERENCES
+        raise InputError(
+            f"{sweep.origin} cannot extend {store.name}. Undo what differs, or give another folder:",
+            *(f"  {line}" for line in differences[:_MOST_DIFFERENCES]),
+            *([f"  and {more:,} more"] if more > 0 else []),
+        )
+    return manifest
+
+
+def with_sweep(manifest: Manifest | None, sweep: Sweep) -> tuple[Manifest, int]:
+    """The manifest that also records this sweep, and the sweep's number in it."""
+    versions = {"python": python_version()} | {name: version(name) for name in _PACKAGES}
+    record = {
+        "file": sweep.origin,
+        "source": sweep.source,
+        "versions": versions,
+        "grid": sweep.grid.record(),
+        "variants": [variant_record(variant) for variant in sweep.variants],
+    }
+    manifest = manifest or {"format": FORMAT, "problem": sweep.problem.source, "sweeps": [], "columns": {}}
+    records = list(manifest["sweeps"])
+    same = (
+        n for n, old in enumerate(records) if all(old[key] == record[key] for key in ("grid", "variants"))
+    )
+    number = next(same, len(records))
+    records[number : number + 1] = [record]
+    changes = {
+        "versions": versions,
+        "gap": _gap(sweep),
+        "chooses_r": sweep.problem.chooses_r,
+        "columns": _roles(sweep, manifest["columns"], [Grid.from_record(each["grid"]) for each in records]),
+        "sweeps": records,
+    }
+    return manifest | changes, number
+
+
+def write_manifest(store: Store, manifest: Manifest) -> None:
+    store.write(MANIFEST, json.dumps(manifest, indent=1).encode())
+
+
+def _gap(sweep: Sweep) -> dict[str, Any] | None:
+    return sweep.reference.columns() if sweep.reference else None
+
+
+def _roles(sweep: Sweep, before: Mapping[str, Any], grids: list[Grid]) -> dict[str, Any]:
+    """What each column is, over all the folder's sweeps."""
+    settings = {name: dict.fromkeys(columns) for name, columns in before.get("settings", {}).items()}
+    for variant in sweep.variants:
+        settings.setdefault(variant.name, {}).update(dict.fromkeys(variant.columns()))
+    # Axes are together only if no sweep has moved them apart.
+    groups: dict[tuple[int, ...], list[str]] = {}
+    paths = sorted(sweep.grid.axes)
+    for path in paths:
+        places = tuple(n for grid in grids for n, each in enumerate(grid.dimensions) if path in each.axes)
+        groups.setdefault(places, []).append(axis_column(path))
+    problem = sweep.problem
+    totals = {"reliability", "unreliability", "objective", *problem.resources}
+    totals.update(f"reliability_{name}" for name in problem.functions)
+    return {
+        "axes": [axis_column(path) for path in paths],
+        "scenario_axes": [axis_column(path) for path in paths if not is_limit(path)],
+        "together": [group for group in groups.values() if len(group) > 1],
+        "sampled": list(dict.fromkeys([*before.get("sampled", ()), *sweep.sampled])),
+        "settings": {name: list(columns) for name, columns in settings.items()},
+        "resources": list(problem.resources),
+        "frontier_resources": list(sweep.frontier),
+        "design": [name for name in design_schema(problem).names if name not in totals],
+    }
+
+
+def _differences(manifest: Manifest, sweep: Sweep) -> Iterator[str]:
+    first = Grid.from_record(manifest["sweeps"][0]["grid"]).point(0)
+    if set(first) != set(sweep.grid.axes):
+        yield from (f"the axis {path} is new" for path in sweep.grid.axes if path not in first)
+        yield from (f"the axis {path} is missing" for path in first if path not in sweep.grid.axes)
+        return
+    # What the problem file says of a number that an axis replaces does not matter.
+    source = json.loads(json.dumps(with_changes(sweep.problem.source, first)))
+    yield from _changes(manifest["problem"], source, "the problem's ")
+    old, new = manifest["gap"], _gap(sweep)
+    if old and new:
+        yield from _changes(old["tolerance"], new["tolerance"], "gap.tolerance.")
+    else:
+        yield from _changes(bool(old), bool(new), "gap.")
+
+
+def _changes(old: Any, new: Any, path: str) -> Iterator[str]:
+    if old == new:
+        return
+    if _is_named(old) and _is_named(new):
+        old, new = ({table["name"]: table for table in tables} for tables in (old, new))
+        if set(old) == set(new) and list(old) != list(new):
+            yield f"{path[:-1]} tables are in another order"
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _changes(old.get(key), new.get(key), path if key == "options" else f"{path}{key}.")
+    elif old is None or new is None:
+        yield f"{path[:-1]} is {'new' if old is None else 'missing'}"
+    else:
+        yield f"{path[:-1]} was {shown(old)} and is now {shown(new)}"
+
+
+def _is_named(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, dict) and "name" in item for item in value)
