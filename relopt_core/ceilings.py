@@ -50,3 +50,4 @@ FRONTIER_BYTES = Ceiling("RELOPT_MAX_FRONTIER_BYTES", 2_000_000_000, "bytes of m
 ROWS = Ceiling("RELOPT_MAX_ROWS", 100_000_000_000, "rows in a sweep")
 SAMPLES = Ceiling("RELOPT_MAX_SAMPLES", 2_000_000, "sampled values")
 VARIANTS = Ceiling("RELOPT_MAX_SETTINGS", 100_000, "combinations of a solver's settings")
+GRID_POINTS = Ceiling("RELOPT_MAX_GRID_POINTS", 5_000_000, "points in a piecewise-linear form")
