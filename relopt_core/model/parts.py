@@ -9,6 +9,7 @@ import numpy as np
 
 from relopt_core.arrays import Bools, Floats, Ints, complement
 from relopt_core.model.formula import Formula
+from relopt_core.model.intervals import Interval
 from relopt_core.model.keys import MODE_KEYS, Table, part_tables
 from relopt_core.syntax.formula import parse_formula
 
@@ -78,6 +79,17 @@ class Parts:
             values = {n: given[n][rows] if n in given else self.numbers[n][part[rows]] for n in formula.names}
             used[rows, resource] = formula.evaluate(values)
         return used * self.copies[part, None]
+
+    def use_bounds(self, part: Ints, x: Any, r: Interval) -> tuple[Floats, Floats]:
+        """The least and the most of `use` over ranges of r; (inf, -inf) where no value is finite."""
+        given = {"x": (np.asarray(x, dtype=np.float64),) * 2, "r": r}
+        given |= {name: (values[part],) * 2 for name, values in self.numbers.items()}
+        low, high = np.empty((2, len(part), self.formula.shape[1]))
+        for resource, formula, rows in self.by_formula(part):
+            ranges = {name: (given[name][0][rows], given[name][1][rows]) for name in formula.names}
+            low[rows, resource], high[rows, resource] = formula.bounds(ranges)
+        with np.errstate(over="ignore"):
+            return low * self.copies[part, None], high * self.copies[part, None]
 
     def by_formula(self, part: Ints) -> Iterator[tuple[int, Formula, Any]]:
         """Each resource and formula, with the rows of `part` that it applies to."""

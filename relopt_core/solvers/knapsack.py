@@ -20,10 +20,11 @@ class Knapsack:
     loss: Floats
 
 
-def knapsack_of(batch: Batch, menus: Menus | None = None) -> Knapsack:
+def knapsack_of(batch: Batch, menus: Menus | None = None, most_use: Floats | None = None) -> Knapsack:
+    """Where a choice stands for a range of designs, `most_use` is what it may count toward the floors."""
     problem, menus = batch.problem, menus or batch.menus
     budgeted, floored = problem.budgeted, problem.floored
-    weights = [menus.use[:, budgeted], -menus.use[:, floored]]
+    weights = [menus.use[:, budgeted], -(menus.use if most_use is None else most_use)[:, floored]]
     limits = [batch.padded_budget[:, budgeted], -batch.padded_floor[:, floored]]
     if problem.functions:
         weights.append(hazard(menus.q)[:, None] * problem.function_stages.T[menus.stage])

@@ -21,7 +21,10 @@ class Exact(Solver):
         if batch.problem.chooses_r:
             from relopt_core.solvers.exact.ranges import solve_ranges
 
-            answers = [solve_ranges(batch.point(i), self.time_limit, self.tolerance, trace) for i in range(len(batch))]
+            answers = [
+                solve_ranges(batch.point(i), self.time_limit, self.tolerance, trace)
+                for i in range(len(batch))
+            ]
             return Answers.from_list(batch, answers)
         if batch.problem.structure.is_series:
             from relopt_core.solvers.exact.series import solve_series

@@ -1,0 +1,30 @@
+"""`exact` for systems that are not in series."""
+
+import numpy as np
+
+from relopt_core.batch import Batch
+from relopt_core.solvers.answers import Answers, Status
+from relopt_core.solvers.base import Deadline, Trace
+from relopt_core.solvers.exact.boxes.minimise import minimise
+from relopt_core.solvers.exact.boxes.search import Space
+from relopt_core.solvers.knapsack import knapsack_of
+
+
+def solve_network(batch: Batch, time_limit: float, trace: Trace) -> Answers:
+    space = Space(batch, batch.menus, knapsack_of(batch))
+    picks = np.full((len(batch), len(batch.problem.stages)), -1)
+    status, boxes = np.empty(len(batch), dtype=np.int8), np.empty(len(batch), dtype=np.int64)
+    bound, messages = np.full(len(batch), np.nan), {}
+    for point in range(len(batch)):
+        outcome = minimise(space, point, Deadline(time_limit), trace)
+        boxes[point] = outcome.boxes
+        if outcome.picks is None:
+            status[point] = Status.INFEASIBLE if outcome.proved else Status.TIMEOUT
+        else:
+            picks[point], status[point] = outcome.picks, Status.OPTIMAL if outcome.proved else Status.FEASIBLE
+        if not outcome.proved:
+            bound[point], messages[point] = outcome.bound, f"stopped at the time limit of {time_limit:g} s"
+    answers = Answers.from_picks(batch, picks, status, boxes, bound)
+    if messages:
+        answers.message = [messages.get(point) for point in range(len(batch))]
+    return answers
