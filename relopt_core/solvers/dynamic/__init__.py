@@ -1,0 +1,1 @@
+"""Dynamic programming over the stages of a series system."""

@@ -1,0 +1,45 @@
+"""Dynamic programming on one budget, with the other limits priced."""
+
+from dataclasses import dataclass
+
+from relopt_core.batch import Batch
+from relopt_core.checks.hints import suggestion
+from relopt_core.model.problem import Problem
+from relopt_core.solvers import needs
+from relopt_core.solvers.answers import Answers
+from relopt_core.solvers.base import Deadline, Solver, Trace
+from relopt_core.solvers.pricing import multiplier_objection, multiplier_setting, solve_priced
+from relopt_core.solvers.settings import Prices, setting, time_limit_setting
+
+
+@dataclass(frozen=True)
+class DpLagrange(Solver):
+    """Keeps one budget exactly by dynamic programming, and prices the others into log reliability."""
+
+    name = "dp-lagrange"
+    needs = (needs.series, needs.fixed_r, needs.max_reliability, needs.budget)
+
+    multiplier: Prices = multiplier_setting()
+    state: str | None = setting(
+        None, "The budget that is kept exactly. Default: cost, or else the first by name", kind="text"
+    )
+    time_limit: float = time_limit_setting()
+
+    def objection(self, problem: Problem) -> str | None:
+        if reason := super().objection(problem):
+            return reason
+        if self.state is not None and self.state not in (budgets := _budgets(problem)):
+            return f'the state "{self.state}" has no budget. {suggestion(self.state, budgets).rstrip(".")}'
+        return multiplier_objection(problem, self.multiplier, self._state(problem))
+
+    def solve(self, batch: Batch, trace: Trace = None) -> Answers:
+        deadline = Deadline(self.time_limit * len(batch))
+        return solve_priced(batch, self.multiplier, self._state(batch.problem), deadline, trace)
+
+    def _state(self, problem: Problem) -> int:
+        default = min(_budgets(problem), key=lambda name: (name != "cost", name.casefold(), name))
+        return problem.resources.index(self.state or default)
+
+
+def _budgets(problem: Problem) -> list[str]:
+    return [problem.resources[index] for index in problem.budgeted]

@@ -1,0 +1,1 @@
+"""Integer programming on the choices of each stage."""

@@ -1,0 +1,1 @@
+"""Methods that relax the limits or the whole numbers of units."""
