@@ -10,6 +10,8 @@ from relopt_core.solvers.settings import Start
 
 # Sampled starts go no further above a stage's fewest units than this.
 SAMPLED_SPARES = 10
+NO_START = "No point within the limits was found from this start. Try another start, or looser limits."
+OUT_OF_TIME = "The time limit passed before the method converged."
 
 
 def start_gives_r(problem: Problem, name: str) -> bool:
@@ -26,6 +28,26 @@ def start_objection(problem: Problem, name: str, start: Start) -> str | None:
     return None
 
 
+def r_ranges(problem: Problem) -> tuple[Floats, Floats]:
+    """Each stage's least and greatest r, over all its options."""
+    parts, first = problem.parts, problem.first_part[:-1]
+    return np.minimum.reduceat(parts.r_low, first), np.maximum.reduceat(parts.r_high, first)
+
+
+def starting_r(problem: Problem, start: Start) -> Floats:
+    """An r for every stage, within its range: mid-range unless `start` gives it."""
+    low, high = r_ranges(problem)
+    r = (low + high) / 2
+    if start is not None and problem.chooses_r:
+        r[_chosen_stages(problem)] = start
+    # At r = 1 costs have poles, and no other stage's r matters to a parallel path, so a search cannot begin.
+    return np.where(np.minimum(r, high) < 1, r.clip(low, high), high - (high - low) / 1000)
+
+
+def starting_units(start: Start, fewest: Floats, most: Floats) -> Floats:
+    return fewest if start is None else np.clip(start, fewest, most)
+
+
 def sample_starts(problem: Problem, name: str, count: int, seed: int) -> list[tuple[float, ...]]:
     """Seeded starts spread over the variables' ranges. A larger sample begins with a smaller one."""
     from scipy.stats import qmc
@@ -35,11 +57,15 @@ def sample_starts(problem: Problem, name: str, count: int, seed: int) -> list[tu
     return [tuple(float(f"{value:.6g}") for value in row) for row in low + shares * (high - low)]
 
 
+def _chosen_stages(problem: Problem) -> list[bool]:
+    return [stage.chooses_r for stage in problem.stages]
+
+
 def _ranges(problem: Problem, name: str) -> tuple[Floats, Floats]:
-    parts, first = problem.parts, problem.first_part[:-1]
     if start_gives_r(problem, name):
-        chosen = [stage.chooses_r for stage in problem.stages]
-        return np.minimum.reduceat(parts.r_low, first)[chosen], np.maximum.reduceat(parts.r_high, first)[chosen]
+        low, high = r_ranges(problem)
+        return low[_chosen_stages(problem)], high[_chosen_stages(problem)]
+    first = problem.first_part[:-1]
     most = find_reach(problem, make_batch(problem).needs()).most_units[0]
-    low = np.minimum.reduceat(parts.min_units, first)
+    low = np.minimum.reduceat(problem.parts.min_units, first)
     return low, np.clip(np.maximum.reduceat(most, first), low, low + SAMPLED_SPARES)

@@ -1,0 +1,159 @@
+"""Pattern search on r, with Aggarwal's rule choosing the units at every trial."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relopt_core.arrays import Floats, Ints, hazard
+from relopt_core.batch import Batch
+from relopt_core.model.dominance import keep_undominated
+from relopt_core.model.menus import list_units
+from relopt_core.model.reach import find_reach
+from relopt_core.solvers import needs
+from relopt_core.solvers.answers import Answer, Status
+from relopt_core.solvers.base import Deadline, Solver, Trace
+from relopt_core.solvers.heuristics.climb import AGGARWAL, climb, ladders_of
+from relopt_core.solvers.heuristics.greedy import GREEDY_NEEDS
+from relopt_core.solvers.pattern_search import advance, begin_search
+from relopt_core.solvers.settings import Start, setting, time_limit_setting
+from relopt_core.solvers.starts import NO_START, OUT_OF_TIME, r_ranges, starting_r
+
+# Trials that break a limit rank behind all others, by these factors times how far they break it.
+# That leads the search from an infeasible start to a feasible one.
+MISSES_TARGET, OVER_BUDGET = 1e200, 1e250
+LONGEST_TRACE = 2000
+
+
+@dataclass(frozen=True)
+class HookeJeeves(Solver):
+    """Searches r by pattern search, and chooses the units for each trial by Aggarwal's rule."""
+
+    name = "hooke-jeeves"
+    needs = (needs.chosen_r, *(need for need in GREEDY_NEEDS if need is not needs.fixed_r))
+
+    start: Start = setting(None, "The r to begin with; by default mid-range", kind="start")
+    step: float = setting(0.05, "The first step in r", above=0)
+    min_step: float = setting(3e-4, "The step is halved until it is below this", above=0)
+    time_limit: float = time_limit_setting()
+
+    def solve_one(self, point: Batch, trace: Trace) -> Answer:
+        problem, deadline, allocator = point.problem, Deadline(self.time_limit), _Allocator(point)
+        if allocator.hopeless:
+            return Answer(status=Status.INFEASIBLE)
+        search = begin_search(starting_r(problem, self.start), *r_ranges(problem), self.step, self.min_step)
+        tried: dict[bytes, float] = {}
+        best, searching = None, True
+        while searching:
+            # A pattern search often returns to a point, give or take rounding.
+            key = search.trial.round(14).tobytes()
+            if key not in tried:
+                trial = allocator.allocate(search.trial)
+                tried[key] = trial.merit
+                if best is None or trial.merit < best.merit:
+                    best = trial
+                    if trace is not None and len(trace) < LONGEST_TRACE:
+                        trace.append({"trial": len(tried), "step": search.step} | allocator.describe(best))
+            searching = advance(search, tried[key])
+            if searching and deadline.passed:
+                break
+        if best is None or best.merit >= MISSES_TARGET:
+            status, message = (Status.TIMEOUT, None) if searching else (Status.NOT_FOUND, NO_START)
+            return Answer(status=status, evaluations=len(tried), message=message)
+        units, r = allocator.design(best)
+        return Answer(units, r, evaluations=len(tried), message=OUT_OF_TIME if searching else None)
+
+
+class _Trial(NamedTuple):
+    merit: float  # the loss, if the design is feasible
+    r: Floats  # of each stage
+    rows: Ints | None = None  # each stage's choice
+
+
+class _Allocator:
+    """Aggarwal's rule at any r. Its rows are the choices that depend on r, and then the menus of the rest."""
+
+    def __init__(self, point: Batch) -> None:
+        problem, menus = point.problem, point.menus
+        self.point, self.problem = point, problem
+        chooses_r = np.array([stage.chooses_r for stage in problem.stages])
+        part, x = list_units(problem, find_reach(problem, point.needs()))
+        varies, fixed = chooses_r[problem.stage_of_part[part]], ~chooses_r[menus.stage]
+        self.part, self.x = part[varies], x[varies]
+        self.stage = np.concatenate([problem.stage_of_part[self.part], menus.stage[fixed]])
+        self.hopeless = len(np.unique(self.stage)) < len(problem.stages)
+        units = np.zeros((len(self.part), menus.units.shape[1]), dtype=np.int64)
+        units[np.arange(len(units)), self.part - problem.first_part[self.stage[: len(units)]]] = self.x
+        self.units = np.vstack([units, menus.units[fixed]])
+        self.fixed_q, self.fixed_use = menus.q[fixed], menus.use[fixed]
+        self.resources = point.needs().spared
+        self.ladders = ladders_of(menus, self.resources)
+        self.budget = np.ascontiguousarray(point.padded_budget[:, self.resources])
+        # Only a design that should cost least stops at its target.
+        self.stop_at = point.padded_target if problem.objective == "resource" else np.full(1, -1.0)
+        self.has_options = any(stage.chooses_r and len(stage.parts) > 1 for stage in problem.stages)
+
+    def allocate(self, r: Floats) -> _Trial:
+        problem, stages = self.problem, len(r)
+        q, use = self._choices(r)
+        rows = np.lexsort((q, self.stage))
+        if not np.isfinite(use).all():
+            rows = rows[np.isfinite(use[rows]).all(axis=1)]
+        if self.has_options:
+            rows = rows[
+                keep_undominated(np.column_stack([q, use[:, self.resources]])[rows], self.stage[rows])
+            ]
+        rows = rows[np.lexsort((-q[rows], self.stage[rows]))]
+        q, stage = q[rows], self.stage[rows]
+        ladders = self.ladders._replace(
+            start=np.searchsorted(stage, np.arange(stages + 1)),
+            q=q,
+            hazard=hazard(q) * problem.structure.copies[stage],
+            use=np.ascontiguousarray(use[rows][:, self.resources]),
+        )
+        picks = climb(ladders, AGGARWAL, 0.0, self.point.scenario, self.budget, self.stop_at, stages)[0][0]
+        if picks[0] < 0:
+            if not np.diff(ladders.start).all():
+                return _Trial(np.inf, r.copy())
+            excess = np.minimum.reduceat(ladders.use, ladders.start[:-1]).sum(axis=0) - self.budget[0]
+            shares = np.maximum(excess, 0) / np.where(self.budget[0] == 0, 1.0, np.abs(self.budget[0]))
+            return _Trial(OVER_BUDGET * (1 + np.arcsinh(shares).sum()), r.copy())
+        failing, target = problem.structure.outcomes(q[None, picks])[0][0], self.point.padded_target[0]
+        if failing > target:
+            merit = MISSES_TARGET * (1 + np.log(failing) - np.log(max(target, 5e-324)))
+        else:
+            merit = failing if problem.charged is None else use[rows[picks], problem.charged].sum()
+        return _Trial(float(merit), r.copy(), rows[picks])
+
+    def design(self, trial: _Trial) -> tuple[Ints, Floats]:
+        """The units of each part, and the r of each stage."""
+        problem, stage = self.problem, self.problem.stage_of_part
+        units = self.units[trial.rows][stage, np.arange(len(stage)) - problem.first_part[stage]]
+        used, r = np.flatnonzero(units), trial.r.copy()
+        r[stage[used]] = self._r_of_parts(used, trial.r)
+        return units, r
+
+    def describe(self, trial: _Trial) -> dict[str, Any]:
+        problem = self.problem
+        r = " ".join(
+            f"{own:.7g}" for own, stage in zip(trial.r, problem.stages, strict=True) if stage.chooses_r
+        )
+        row = {"r": r} | dict.fromkeys(["units", "reliability", *problem.resources])
+        if trial.rows is not None:
+            q, use = self._choices(trial.r)
+            row["units"] = " ".join(map(str, self.units[trial.rows].sum(axis=1)))
+            row["reliability"] = float(problem.structure.outcomes(q[None, trial.rows])[1][0])
+            row |= zip(problem.resources, use[trial.rows].sum(axis=0).tolist(), strict=True)
+        return row
+
+    def _choices(self, r: Floats) -> tuple[Floats, Floats]:
+        parts, own = self.problem.parts, self._r_of_parts(self.part, r)
+        q, use = parts.unreliability(self.part, self.x, own), parts.use(self.part, self.x, own)
+        return np.concatenate([q, self.fixed_q]), np.concatenate([use, self.fixed_use])
+
+    def _r_of_parts(self, part: Ints, r: Floats) -> Floats:
+        """An option takes the r of its range that is nearest to its stage's. NaN if it has no range."""
+        low, high = self.problem.parts.r_low[part], self.problem.parts.r_high[part]
+        return np.where(
+            low < high, np.minimum(np.maximum(r[self.problem.stage_of_part[part]], low), high), np.nan
+        )

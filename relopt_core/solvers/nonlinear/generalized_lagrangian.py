@@ -1,0 +1,80 @@
+"""Sayama's generalized Lagrangian function, minimised by Nelder and Mead's simplex search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relopt_core.arrays import Floats
+from relopt_core.solvers.nonlinear.method import NonlinearMethod
+from relopt_core.solvers.nonlinear.program import Program, is_feasible
+from relopt_core.solvers.nonlinear.searches import move_inside
+from relopt_core.solvers.nonlinear.simplex import minimise_multiplier_function
+from relopt_core.solvers.settings import Prices, setting
+
+# The method ends once the limits are kept, and their slacks are worth no more than this to f.
+TOLERANCE = 1e-6
+# The points approach a limit from outside, so they aim this far within it.
+MARGIN = 1e-7
+MOST_ROUNDS = 40
+MOST_PENALTY = 1e12
+
+
+@dataclass(frozen=True)
+class GeneralizedLagrangian(NonlinearMethod):
+    """Minimises Sayama's multiplier function by simplex search, and corrects the multipliers each round."""
+
+    name = "generalized-lagrangian"
+    needs_feasible_start = False
+
+    multiplier: Prices = setting(
+        None, "First multiplier of each limit, per share of that limit; by default 1", kind="prices", least=0
+    )
+    penalty: float = setting(
+        100.0, "First weight on the square of the share by which a limit is broken", above=0
+    )
+
+    def minimise(self, program: Program, start: Floats) -> tuple[Floats, str | None]:
+        multipliers, penalty = self._first_multipliers(program), min(float(self.penalty), MOST_PENALTY)
+        point, size, excess, previous_f = start, 0.5, np.inf, np.inf
+        for number in range(1, MOST_ROUNDS + 1):
+            previous, previous_excess = point, excess
+            point, settled = minimise_multiplier_function(program, point, size, multipliers, penalty, MARGIN)
+            values = program.values(point)
+            g = values[1:] - MARGIN
+            excess = -g.min(initial=0.0)
+            figures = {
+                "penalty": penalty,
+                "largest multiplier": multipliers.max(initial=0.0),
+                "violation": excess,
+            }
+            program.record(number, point, figures)
+            multipliers = corrected_multipliers(multipliers, g, penalty)
+            steady = settled and abs(values[0] - previous_f) <= TOLERANCE
+            if is_feasible(values) and steady and np.abs(multipliers * g).max(initial=0.0) <= TOLERANCE:
+                return point, None
+            # Where the problem is not convex, only a large enough penalty has a minimum near the optimum.
+            if excess > max(previous_excess / 4, MARGIN):
+                penalty *= 10
+            if penalty > MOST_PENALTY or program.run.deadline.passed:
+                break
+            size, previous_f = float(np.clip(np.abs(point - previous).max(), 1e-3, 0.5)), values[0]
+        if not is_feasible(values):
+            point = move_inside(program, start if is_feasible(program.values(start)) else point)
+        return point, f"The multipliers did not converge in {number} rounds. Try another start or penalty."
+
+    def _first_multipliers(self, program: Program) -> Floats:
+        if not isinstance(self.multiplier, tuple):
+            return np.full(program.limits, 1.0 if self.multiplier is None else float(self.multiplier))
+        problem, given = program.run.point.problem, dict(self.multiplier)
+        multipliers = np.ones(program.limits)
+        multipliers[: len(problem.budgeted)] = [
+            given.get(problem.resources[i], 1.0) for i in problem.budgeted
+        ]
+        return multipliers
+
+
+def corrected_multipliers(multipliers: Floats, g: Floats, penalty: float) -> Floats:
+    """Those with which the ordinary Lagrangian is stationary where the multiplier function is."""
+    with np.errstate(all="ignore"):
+        shrunk = multipliers * (multipliers / (multipliers + penalty * g)) ** 2
+    return np.where(g > 0, np.nan_to_num(shrunk), multipliers - 2 * penalty * g)

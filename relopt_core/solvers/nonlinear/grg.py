@@ -1,0 +1,205 @@
+"""Abadie and Carpentier's generalized reduced gradient method.
+
+Each limit gets a slack, so that g - slack = 0. The slacks follow the program's variables in one vector.
+One variable a limit is basic: it moves only to keep those equations true.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relopt_core.arrays import Bools, Floats, Ints
+from relopt_core.kernels import kernel
+from relopt_core.solvers.nonlinear.method import NonlinearMethod
+from relopt_core.solvers.nonlinear.model import Model, evaluate
+from relopt_core.solvers.nonlinear.program import Program, is_feasible
+
+# The method ends when its next step promises to lower f by less than this.
+TOLERANCE = 1e-12
+# Newton's method meets each equation this closely, and no slack is less, so its points keep the limits.
+RESIDUAL = 1e-10
+# A variable this close to a bound counts as on it.
+NEAR = 1e-9
+DIFFERENCE = 1e-5
+NEWTON_STEPS = 8
+LONGEST_MOVE = 2.0
+
+
+@dataclass(frozen=True)
+class Grg(NonlinearMethod):
+    """Follows the reduced gradient along the limits, and returns to them by Newton's method."""
+
+    name = "grg"
+
+    def minimise(self, program: Program, start: Floats) -> tuple[Floats, str | None]:
+        count, equations = len(start), _Equations(program)
+        here, curvature = equations.at(start), np.eye(count)
+        for number in range(1, 200 + 20 * count):
+            direction, basis, multipliers = equations.direction(here, curvature)
+            promise = -here.slopes[0] @ direction
+            if promise <= TOLERANCE or program.run.deadline.passed:
+                return here.variables[:count], None
+            there = equations.line_search(here, direction, basis)
+            if there is None:
+                if promise < 1e-7:  # no more than the noise in the slopes
+                    return here.variables[:count], None
+                if (curvature == np.eye(count)).all():
+                    return here.variables[
+                        :count
+                    ], "No step along the reduced gradient gains, though it is not 0."
+                curvature = np.eye(count)
+                continue
+            change = (there.slopes - here.slopes)[:, :count]
+            move = (there.variables - here.variables)[:count]
+            curvature = _updated(curvature, move, change[0] - multipliers @ change[1:])
+            here = there
+            binding = np.count_nonzero(here.variables[count:] <= NEAR)
+            program.record(
+                number, here.variables[:count], {"binding limits": binding, "move": np.abs(move).max()}
+            )
+        return here.variables[:count], f"The reduced gradient had not vanished after {number} steps."
+
+
+@dataclass(frozen=True, eq=False)
+class _Iterate:
+    variables: Floats  # slacks included
+    f: float
+    slopes: Floats  # [f and then each equation, variable]
+
+
+class _Equations:
+    def __init__(self, program: Program) -> None:
+        self.program, self.count = program, len(program.low)
+        self.low = np.concatenate([program.low, np.full(program.limits, RESIDUAL)])
+        self.high = np.concatenate([program.high, np.full(program.limits, np.inf)])
+        self.slack_slopes = np.hstack(
+            [np.zeros((1 + program.limits, self.count)), -np.eye(1 + program.limits)[:, 1:]]
+        )
+
+    def at(self, point: Floats) -> _Iterate:
+        values = self.program.values(point)
+        return _Iterate(
+            np.concatenate([point, np.maximum(values[1:], RESIDUAL)]), values[0], self.slopes(point, values)
+        )
+
+    def slopes(self, point: Floats, values: Floats) -> Floats:
+        program, slopes = self.program, self.slack_slopes.copy()
+        _differentiate(
+            program.model, point.copy(), values, self.low, self.high, slopes, np.empty((2, len(values)))
+        )
+        program.run.evaluations += 2 * self.count
+        return slopes
+
+    def basis(self, variables: Floats, slopes: Floats) -> Ints:
+        """Slacks that have room, and for the other limits the steepest variables far from their bounds."""
+        room = np.minimum(variables - self.low, self.high - variables)
+        preference = np.where(room > NEAR, np.minimum(room, 1.0), 1e-30)
+        preference[self.count :] = np.where(room[self.count :] > NEAR, 1e30, 1e-20)
+        table, basis = slopes[1:].copy(), np.empty(self.program.limits, dtype=np.int64)
+        for row in range(len(basis)):
+            size = np.abs(table[row])
+            basis[row] = column = np.argmax(size * (size > 1e-9) * preference)
+            if column != self.count + row or table[row + 1 :, column].any():
+                table[row + 1 :] -= np.outer(table[row + 1 :, column] / table[row, column], table[row])
+        return basis
+
+    def direction(self, here: _Iterate, curvature: Floats) -> tuple[Floats, Ints, Floats]:
+        """A quasi-Newton direction that keeps to the equations' tangents, its basis, and the multipliers."""
+        basis = self.basis(here.variables, here.slopes)
+        on_low, on_high = here.variables <= self.low + NEAR, here.variables >= self.high - NEAR
+
+        def blocked(direction: Floats) -> Bools:
+            return (on_low & (direction < -1e-13)) | (on_high & (direction > 1e-13))
+
+        for _ in range(len(self.low)):
+            inverse = np.linalg.inv(here.slopes[1:, basis])
+            multipliers = here.slopes[0, basis] @ inverse
+            reduced = here.slopes[0] - multipliers @ here.slopes[1:]
+            # Column j is how all variables move when nonbasic variable j rises by 1.
+            tangents = np.eye(len(reduced))
+            tangents[basis] = -inverse @ here.slopes[1:]
+            free = ~blocked(-reduced)
+            free[basis] = False
+            while True:
+                moved = tangents[: self.count, free]
+                bending = moved.T @ curvature @ moved
+                bending[np.diag_indices_from(bending)] *= 1 + 1e-12
+                direction = tangents[:, free] @ np.linalg.solve(bending, -reduced[free])
+                stuck = blocked(direction)
+                if not (stuck & free).any():
+                    break
+                free &= ~stuck
+            if not stuck.any():
+                break
+            # A basic variable on its bound gives its place to the variable that pushes it out most.
+            leaving = int(np.argmax(stuck))
+            push = tangents[leaving] * direction * free * np.sign(direction[leaving])
+            basis = np.where(basis == leaving, np.argmax(push), basis)
+        return direction, basis, multipliers
+
+    def line_search(self, here: _Iterate, direction: Floats, basis: Ints) -> _Iterate | None:
+        """A better point within the limits, from ever shorter steps in the direction."""
+        room = np.where(direction > 0, self.high - here.variables, here.variables - self.low)
+        moving = (room > NEAR) & (np.abs(direction) > 1e-100)
+        first_bound = (room[moving] / np.abs(direction[moving])).min(initial=np.inf)
+        slope = here.slopes[0] @ direction
+        length = min(1.0, LONGEST_MOVE / np.abs(direction[: self.count]).max())
+        for _ in range(25):
+            point, values = self.restore(here.variables + length * direction, basis, here.slopes)
+            # A step onto a bound is progress even if it is too short to show in f.
+            wanted = 1e-13 if length == first_bound else 1e-4 * length * slope
+            if is_feasible(values) and values[0] - here.f < wanted:
+                return self.at(point)
+            length = max(length / 3, first_bound) if length > first_bound else length / 3
+        return None
+
+    def restore(self, variables: Floats, basis: Ints, slopes: Floats) -> tuple[Floats, Floats]:
+        """Newton's method on the basic variables. One that passes a bound stops there and leaves the basis."""
+        for steps in range(NEWTON_STEPS + 1):
+            inside = np.minimum(np.maximum(variables, self.low), self.high)
+            point = inside[: self.count]
+            values = self.program.values(point)
+            residual = values[1:] - inside[self.count :]
+            if steps == NEWTON_STEPS or not np.abs(residual).max(initial=0.0) > RESIDUAL:
+                break
+            slopes = self.slopes(point, values)
+            if (inside != variables)[basis].any():
+                basis = self.basis(inside, slopes)
+            try:
+                inside[basis] -= np.linalg.solve(slopes[1:, basis], residual)
+            except np.linalg.LinAlgError:
+                break
+            variables = inside
+        return point, values
+
+
+def _updated(curvature: Floats, move: Floats, change: Floats) -> Floats:
+    """The BFGS update of the Lagrangian's curvature, with Powell's damping to keep it positive."""
+    expected = curvature @ move
+    along, found = move @ expected, move @ change
+    if along <= 0 or np.abs(move).max() < 100 * NEAR:
+        return curvature
+    if found < 0.2 * along:
+        change = expected + (change - expected) * 0.8 * along / (along - found)
+    return np.asarray(
+        curvature - np.outer(expected, expected) / along + np.outer(change, change) / (move @ change)
+    )
+
+
+@kernel
+def _differentiate(
+    model: Model, point: Floats, values: Floats, low: Floats, high: Floats, slopes: Floats, sides: Floats
+) -> None:
+    """Central differences, or one-sided ones beside a bound or where a formula has no value."""
+    for i in range(len(point)):
+        centre, width = point[i], 0.0
+        for side in range(2):
+            point[i] = min(centre + DIFFERENCE, high[i]) if side else max(centre - DIFFERENCE, low[i])
+            if evaluate(model, point, sides[side]):
+                width += abs(point[i] - centre)
+            else:
+                for row in range(len(values)):
+                    sides[side, row] = values[row]
+        point[i] = centre
+        for row in range(len(values)):
+            slopes[row, i] = (sides[1, row] - sides[0, row]) / width if width > 0 else 0.0

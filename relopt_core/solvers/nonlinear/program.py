@@ -1,0 +1,147 @@
+"""One point's relaxed problem, as the nonlinear methods see it, and the record of their work on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relopt_core.arrays import Floats, hazard
+from relopt_core.batch import LIMIT_TOLERANCE, Batch
+from relopt_core.model.diagram import Diagram
+from relopt_core.solvers.base import Deadline, Trace
+from relopt_core.solvers.nonlinear import model as rows
+from relopt_core.solvers.nonlinear.machine import assemble
+from relopt_core.solvers.nonlinear.model import LEAST_HAZARD, LEAST_Q, UNITS, Model, R, evaluate
+
+# A g counts as kept down to minus this, which is well within what the scorer allows.
+SLACK = LIMIT_TOLERANCE / 2
+LONGEST_TRACE = 2000
+# How many stages and diagram nodes a kernel may visit before it returns to Python.
+VISITS_A_CALL = 300_000
+
+
+@dataclass(eq=False)
+class Run:
+    """What the programs of one solve share."""
+
+    point: Batch
+    deadline: Deadline
+    trace: Trace
+    evaluations: int = 0
+
+    @cached_property
+    def model(self) -> Model:
+        """The model without its variables."""
+        problem, parts = self.point.problem, self.point.problem.parts
+        count, structure = len(problem.stages), problem.structure
+        code, entries, columns = assemble(parts.formulas)
+        numbers = np.zeros((count, len(columns)))
+        for column, name in enumerate(columns[2:], 2):
+            numbers[:, column] = parts.numbers[name] if isinstance(name, str) else name
+        stages = np.ones((rows.STALE + 1, count))
+        stages[rows.R_LOW], stages[rows.R_HIGH], stages[rows.UNIT_Q] = parts.r_low, parts.r_high, parts.q
+        stages[rows.K], stages[rows.SWITCH] = parts.k, np.where(parts.standby, parts.switch, np.nan)
+        stages[rows.HAS_MODES], stages[rows.COPIES] = parts.has_modes, parts.copies
+        modes = np.zeros((count, max(parts.fail_any.shape[1], parts.fail_all.shape[1]), 2))
+        for kind, chances in enumerate((parts.fail_any, parts.fail_all)):
+            modes[:, : chances.shape[1], kind] = chances
+        diagram = Diagram(*np.zeros((4, 0), dtype=np.int64)) if structure.is_series else structure.diagram
+        measured, origin, factor = np.array(_measures(self.point)).T
+        return Model(
+            variables=np.empty((0, 2), dtype=np.int64),
+            last=np.empty(0),
+            numbers=numbers,
+            stages=stages,
+            modes=modes,
+            code=code,
+            entry=np.ascontiguousarray(entries[parts.formula]),
+            use=np.empty((len(problem.resources), count)),
+            function_stages=problem.function_stages,
+            diagram=diagram,
+            measured=measured.astype(np.int64),
+            scaling=np.column_stack([origin, factor]),
+            revenue=float(problem.revenue[0]) if problem.objective == "profit" else 0.0,
+            scratch=np.empty(max(len(code), len(diagram.stage))),
+        )
+
+
+class Program:
+    """Its variables are the units that lie between `fewest` and `most`, and then the nines of each chosen r."""
+
+    def __init__(self, run: Run, fewest: Floats, most: Floats) -> None:
+        parts, model = run.point.problem.parts, run.model
+        self.run = run
+        self.relaxed, self.chosen = np.flatnonzero(fewest < most), np.flatnonzero(parts.r_low < parts.r_high)
+        self.low, self.high = self.variables(fewest, parts.r_low), self.variables(most, parts.r_high)
+        variables = [(stage, UNITS) for stage in self.relaxed] + [(stage, R) for stage in self.chosen]
+        self.model = model._replace(
+            variables=np.array(variables, dtype=np.int64).reshape(-1, 2),
+            last=np.full(len(variables), np.nan),
+            numbers=model.numbers.copy(),
+            stages=model.stages.copy(),
+            use=model.use.copy(),
+        )
+        self.model.numbers[:, UNITS], self.model.numbers[:, R] = fewest, parts.r_low
+        self.limits = len(model.measured) - 1
+        self.evaluations_a_call = 1 + VISITS_A_CALL // (len(fewest) + len(model.diagram.stage))
+
+    def variables(self, units: Floats, r: Floats) -> Floats:
+        return np.concatenate([units[self.relaxed], -np.log(1 - r[self.chosen] + LEAST_Q)])
+
+    def design(self, point: Floats) -> tuple[Floats, Floats]:
+        """Each stage's units and r."""
+        evaluate(self.model, point, np.empty(0))
+        return self.model.numbers[:, UNITS].copy(), self.model.numbers[:, R].copy()
+
+    def values(self, point: Floats) -> Floats:
+        """f and then each g; all NaN where the point is not allowed."""
+        self.run.evaluations += 1
+        values = np.empty(1 + self.limits)
+        if not evaluate(self.model, point, values):
+            values[:] = np.nan
+        return values
+
+    def record(self, step: int | str, point: Floats, figures: dict[str, float] | None = None) -> None:
+        """Add a row to the trace, with the method's own figures."""
+        trace, problem = self.run.trace, self.run.point.problem
+        if trace is None or len(trace) >= LONGEST_TRACE:
+            return
+        units, r = self.design(point)
+        part = np.arange(len(units))
+        chosen = np.where(np.isin(part, self.chosen), r, np.nan)
+        _, reliability = problem.structure.outcomes(problem.parts.unreliability(part, units, chosen)[None])
+        use = problem.parts.use(part, units, chosen).sum(axis=0)
+        row = {
+            "step": str(step),
+            "units": " ".join(f"{x:.5g}" for x in units),
+            **({"r": " ".join(f"{value:.7g}" for value in r[self.chosen])} if len(self.chosen) else {}),
+            "reliability": float(reliability[0]),
+            **dict(zip(problem.resources, use.tolist(), strict=True)),
+            "evaluations": self.run.evaluations,
+        }
+        trace.append(row | {name: float(figure) for name, figure in (figures or {}).items()})
+
+
+def is_feasible(values: Floats) -> bool:
+    return bool(np.isfinite(values[0]) and values[1:].min(initial=0.0) >= -SLACK)
+
+
+def _measures(point: Batch) -> list[tuple[int, float, float]]:
+    """What f and each g measure, their origins and their factors. The budgets come first, in order."""
+    problem, parts = point.problem, point.problem.parts
+    system = len(problem.resources)
+    # What stands in for the size of the objective, and of a limit of 0.
+    usual = np.abs(parts.use(np.arange(len(parts.q)), parts.min_units, (parts.r_low + parts.r_high) / 2))
+    size = [total or 1.0 for total in np.where(np.isfinite(usual), usual, 0.0).sum(axis=0)]
+    measures = [
+        (system, 0.0, 1.0) if problem.charged is None else (problem.charged, 0.0, 1 / size[problem.charged])
+    ]
+    for resources, limit, sign in (
+        (problem.budgeted, point.budget[0], -1),
+        (problem.floored, point.floor[0], 1),
+    ):
+        measures += [(own, limit[own], sign / (abs(limit[own]) or size[own])) for own in resources]
+    for measured, target in enumerate([point.target[0], *problem.function_targets[0]], system):
+        if target < 1:
+            measures.append((measured, float(np.log(hazard(target) + LEAST_HAZARD)), -1.0))
+    return measures
