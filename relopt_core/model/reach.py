@@ -43,7 +43,9 @@ def find_reach(problem: Problem, needs: Needs) -> Reach:
     endless = most > UNITS.value
     if scenarios > 1 and (endless.any() or (scenarios > 64 and scenarios * most.sum() > SHARED_CHOICES)):
         halves = [
-            find_reach(problem.take_scenarios(s), replace(needs, budget=needs.budget[s], floor=needs.floor[s]))
+            find_reach(
+                problem.take_scenarios(s), replace(needs, budget=needs.budget[s], floor=needs.floor[s])
+            )
             for s in np.array_split(np.arange(scenarios), 2)
         ]
         return Reach(np.concatenate([h.most_units for h in halves]), np.concatenate([h.room for h in halves]))
@@ -66,7 +68,7 @@ def _bound_together(problem: Problem, needs: Needs) -> tuple[Floats, Floats]:
     least = low.min(axis=1)
     starts, stage = problem.first_part[:-1], problem.stage_of_part
     # In a mixed stage, options that give a resource back can all be present at once.
-    refund = np.add.reduceat(np.minimum(least, 0), starts) * problem.mixed[:, None]
+    refund = np.where(problem.mixed[:, None], np.add.reduceat(np.minimum(least, 0), starts), 0.0)
     stage_least = np.where(refund < 0, refund, np.minimum.reduceat(least, starts))
     with np.errstate(invalid="ignore"):
         others = np.fmax(stage_least.sum(axis=0) - stage_least, -np.inf)

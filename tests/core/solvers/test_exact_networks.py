@@ -1,0 +1,109 @@
+import random
+
+import numpy as np
+import pytest
+
+from relopt_core import load_problem, solve
+from relopt_core.batch import make_batch
+from relopt_core.solvers.base import Deadline
+from relopt_core.solvers.exact.boxes import minimise as minimising
+from relopt_core.solvers.exact.boxes.search import Search, Space
+from relopt_core.solvers.knapsack import knapsack_of
+from tests import brute_force
+from tests.random_problems import random_problem
+
+
+def ladder(stages, seed=0):
+    rng = random.Random(seed)
+    links = [["in", "a0"], ["in", "b0"]]
+    for i in range((stages - 2) // 3):
+        links += [[f"a{i}", f"b{i}"], [f"a{i}", f"a{i + 1}"], [f"b{i}", f"b{i + 1}"]]
+    links[-2][1] = links[-1][1] = "out"
+    return {
+        "stage": [
+            {
+                "name": f"s{i}",
+                "r": rng.randint(70, 95) / 100,
+                "cost": rng.randint(1, 5),
+                "weight": rng.randint(1, 5),
+            }
+            for i in range(stages)
+        ],
+        "budget": {"cost": 6.5 * stages, "weight": 6.5 * stages},
+        "structure": {
+            "edges": [[*link, f"s{i}"] for i, link in enumerate(links)],
+            "source": "in",
+            "sink": "out",
+        },
+    }
+
+
+def space_of(source):
+    batch = make_batch(load_problem(source))
+    return Space(batch, batch.menus, knapsack_of(batch))
+
+
+@pytest.mark.parametrize("first", range(0, 400, 100))
+def test_exact_equals_enumeration_of_component_states(first):
+    for seed in range(first, first + 100):
+        source = random_problem(seed)
+        row, least = solve(load_problem(source)).to_dict(), brute_force.least_loss(source)
+        assert row["status"] == ("infeasible" if least is None else "optimal"), seed
+        if least is not None:
+            design = brute_force.design_of_row(source, row)
+            assert brute_force.is_feasible(source, design), seed
+            assert row["unreliability"] == pytest.approx(design.unreliability, rel=1e-10, abs=0), seed
+            assert brute_force.loss_of(source, design) == pytest.approx(least, rel=1e-10, abs=0), seed
+            assert row["bound"] == pytest.approx(least, rel=1e-10, abs=0), seed
+
+
+def test_the_random_problems_reach_unreliabilities_of_1e_20():
+    sources = [random_problem(seed) for seed in range(100)]
+    losses = [brute_force.least_loss(s) for s in sources if s["objective"] == "max reliability"]
+    assert min(loss for loss in losses if loss) < 1e-20
+
+
+def test_a_search_stopped_early_has_a_true_bound(monkeypatch):
+    monkeypatch.setattr(minimising, "FIRST_WORK", 60)
+    monkeypatch.setattr(minimising, "FREE_STAGES", 2)
+    stopped = 0
+    for seed in range(150):
+        source = random_problem(seed)
+        if (least := brute_force.least_loss(source)) is not None:
+            outcome = minimising.minimise(space_of(source), 0, Deadline(0 if seed % 2 else 60), most_work=240)
+            assert outcome.bound <= least + 1e-10 * abs(least) <= outcome.loss + 2e-10 * abs(least), seed
+            stopped += not outcome.proved
+    assert stopped > 10
+
+
+def test_a_survey_keeps_every_choice_of_every_good_design():
+    source = ladder(5) | {"budget": {"cost": 40, "weight": 40}}
+    source["stage"] = [stage | {"max_units": 4} for stage in source["stage"]]
+    feasible = [design for design in brute_force.designs(source) if brute_force.is_feasible(source, design)]
+    cutoff = 2 * min(design.unreliability for design in feasible)
+    space = space_of(source)
+    survey = Search(space, 0, cutoff, survey_depth=6)
+    assert survey.advance(np.inf)
+    kept = set(zip(space.menus.stage[survey.kept], space.menus.units[survey.kept, 0], strict=True))
+    good = [design for design in feasible if design.unreliability <= cutoff]
+    assert {(j, units[0]) for design in good for j, units in enumerate(design.units.values())} <= kept
+    assert len(kept) < len(space.menus.q)
+
+
+def test_a_long_ladder_has_a_small_diagram_and_gets_a_design_and_a_bound():
+    problem = load_problem(ladder(50))
+    assert len(problem.structure.diagram.stage) < 200
+    row = solve(problem, time_limit=0.5).to_dict()
+    assert row["status"] == "feasible"
+    assert "time limit" in row["message"]
+    assert 0 < row["bound"] < row["unreliability"]
+
+
+def test_the_aids_for_large_networks_do_not_change_the_optimum():
+    source = ladder(17)
+    plain = Search(space_of(source), 0)
+    assert plain.advance(np.inf)
+    solution = solve(load_problem(source), trace=True)
+    assert "improve" in [step["step"] for step in solution.steps]
+    assert solution.status == "optimal"
+    assert solution.to_dict()["unreliability"] == pytest.approx(plain.loss, rel=1e-11)

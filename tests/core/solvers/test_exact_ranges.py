@@ -1,0 +1,104 @@
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from relopt_core import load_problem, solve
+from tests import brute_force
+from tests.support import DATA
+
+COSTS = (
+    "price * x / (1 - r)**0.5",
+    "price * (x + 1) * tan(pi / 2 * r) / 3",
+    "price * x * r**0.6 * 4",  # concave, so there are several local optima
+    "price * x * (4 + 2 * sin(25 * r))",  # a better part can be cheaper
+    "price * x * ceil(8 * r)",
+)
+STRUCTURES = (
+    "series(a, b, c)",
+    "parallel(series(a, b), c)",
+    "k_of_n(2, a, b, c)",
+    "series(a, parallel(b, c))",
+)
+
+
+def ranged_problem(seed):
+    rng = random.Random(seed)
+    source = {
+        "structure": {"diagram": rng.choice(STRUCTURES)},
+        "resources": {"cost": rng.choice(COSTS), "weight": "x"},
+        "budget": {"weight": rng.randint(4, 6)},
+        "stage": [
+            {"name": "a", "r": {"min": 0.5, "max": 0.97}, "max_units": 2},
+            {"name": "b", "r": {"min": 0.6, "max": 0.99}, "max_units": 2, "k": rng.randint(1, 2)},
+            {"name": "c", "r": 0.8, "max_units": 2},
+        ],
+    }
+    for stage in source["stage"]:
+        stage["price"] = round(rng.uniform(1, 3), 1)
+    anchor = rng.choice(list(brute_force.designs(with_r(source, 0.8, 0.85))))
+    kind = seed % 4
+    if kind == 0:
+        source["budget"]["cost"] = anchor.use["cost"]
+    elif kind == 1:
+        source |= {"objective": "min cost", "max_unreliability": anchor.unreliability}
+    elif kind == 2:
+        source |= {"objective": "max profit", "revenue": 6 * anchor.use["cost"]}
+    else:
+        source["budget"]["cost"], source["floor"] = anchor.use["cost"], {"cost": 0.9 * anchor.use["cost"]}
+    return source
+
+
+def with_r(source, *values):
+    stages = [stage | {"r": float(r)} for stage, r in zip(source["stage"], (*values, 0.8), strict=True)]
+    return source | {"stage": stages}
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_design_on_a_grid_of_r_beats_the_bound(seed):
+    source = ranged_problem(seed)
+    grid = itertools.product(np.linspace(0.5, 0.97, 12), np.linspace(0.6, 0.99, 12))
+    losses = [brute_force.least_loss(with_r(source, *values)) for values in grid]
+    least = min((loss for loss in losses if loss is not None), default=np.inf)
+    row = solve(load_problem(source)).to_dict()
+    if row["status"] == "infeasible":
+        assert least == np.inf
+        return
+    chosen = with_r(source, row["r_a"], row["r_b"])
+    design = brute_force.design_of_row(chosen, row)
+    loss = brute_force.loss_of(source, design)
+    assert row["status"] == "optimal"
+    assert brute_force.is_feasible(chosen, design)
+    assert loss - 1.000001e-3 * abs(loss) <= row["bound"] <= least + 1e-12
+
+
+def test_a_tighter_tolerance_gives_a_tighter_bound():
+    row = solve(load_problem(DATA / "problems" / "joint-series.toml"), tolerance=1e-5).to_dict()
+    assert row["status"] == "optimal"
+    assert 0 <= 1 - row["bound"] / row["unreliability"] <= 1e-5
+
+
+def test_the_time_limit_gives_a_design_and_a_bound_but_no_proof():
+    row = solve(load_problem(DATA / "problems" / "joint-bridge.toml"), time_limit=1e-9).to_dict()
+    assert row["status"] in ("feasible", "timeout")
+    assert row["bound"] <= 1 - 0.9998896376
+
+
+def test_a_budget_that_no_r_can_meet_is_proved_infeasible():
+    problem = load_problem(DATA / "problems" / "joint-series.toml").replace({"budget.cost": 5})
+    assert solve(problem).status == "infeasible"
+
+
+def test_options_may_have_ranges_or_fixed_reliabilities():
+    options = [
+        {"name": "stock", "r": 0.9, "price": 2},
+        {"name": "custom", "r": {"min": 0.5, "max": 0.99}, "price": 10},
+    ]
+    source = {
+        "resources": {"cost": "price * r * x"},
+        "stage": [{"name": "s", "max_units": 1, "options": options}],
+    }
+    for budget, option, r in (8, "stock", 0.9), (9.5, "custom", 0.95):
+        row = solve(load_problem(source | {"budget": {"cost": budget}})).to_dict()
+        assert (row["status"], row["option_s"], row["r_s"]) == ("optimal", option, pytest.approx(r))
