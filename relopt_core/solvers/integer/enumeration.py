@@ -1,0 +1,67 @@
+"""What the enumerations share: the best design so far, the count of steps, and their log."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relopt_core.arrays import Floats, Ints
+from relopt_core.kernels import kernel
+from relopt_core.model.menus import Menus
+from relopt_core.solvers.base import Deadline, Trace
+from relopt_core.solvers.integer.zero_one import TIE, Outcome, ZeroOne, stopped_unless
+from relopt_core.solvers.reporting import MOST_STEPS, describe_design
+
+NUMBERS_PER_CALL = 20_000_000  # that a kernel reads before it returns to Python
+
+
+class Progress(NamedTuple):
+    best: Ints  # the best design's variable in each stage
+    to_beat: Floats  # one number: the loss that a better design stays below
+    steps: Ints  # one number
+    log: Ints  # [step]: the design that was looked at, and last what was done
+
+
+@kernel
+def improve(progress: Progress, ones: Ints, loss: float) -> None:
+    progress.to_beat[0] = loss - TIE * abs(loss)
+    for stage in range(len(ones)):
+        progress.best[stage] = ones[stage]
+
+
+@kernel
+def count_step(progress: Progress, ones: Ints, action: int) -> None:
+    step = progress.steps[0]
+    if step < len(progress.log):
+        for stage in range(len(ones)):
+            progress.log[step, stage] = ones[stage]
+        progress.log[step, len(ones)] = action
+    progress.steps[0] = step + 1
+
+
+def enumerate_until(
+    deadline: Deadline,
+    advance: Callable[[Progress, int], bool],
+    numbers_per_step: int,
+    menus: Menus,
+    form: ZeroOne,
+    bound: Any,
+    actions: Sequence[str],
+    trace: Trace,
+) -> Outcome:
+    """`advance` takes up to so many steps, and says whether the search is finished."""
+    stages = len(form.start) - 1
+    log = np.empty((0 if trace is None else MOST_STEPS, stages + 1), dtype=np.int64)
+    progress = Progress(np.full(stages, -1), np.full(1, np.inf), np.zeros(1, dtype=np.int64), log)
+    while (
+        not (finished := advance(progress, NUMBERS_PER_CALL // numbers_per_step + 1)) and not deadline.passed
+    ):
+        pass
+    steps = int(progress.steps[0])
+    if trace is not None:
+        for number, row in enumerate(log[:steps], 1):
+            trace.append(
+                {"step": number, **describe_design(menus, form.choice[row[:-1]]), "then": actions[row[-1]]}
+            )
+    picks = form.choice[progress.best] if progress.best[0] >= 0 else None
+    return Outcome(picks, float(bound), steps, stopped_unless(finished))

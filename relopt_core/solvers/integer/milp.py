@@ -1,0 +1,86 @@
+"""The 0-1 form, handed to HiGHS.
+
+HiGHS works to absolute tolerances, and hazards span many decades. So rows are scaled, each design is checked
+again here, and the loss is rescaled around the best design until the tolerance is far below it.
+"""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from relopt_core.batch import Batch
+from relopt_core.solvers.base import Deadline, Trace
+from relopt_core.solvers.integer.silence import silenced_stdout
+from relopt_core.solvers.integer.zero_one import Outcome, ZeroOne, ZeroOneSolver
+from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE, describe_design, loss_of
+
+SOLVED, LIMIT_REACHED, INFEASIBLE, OTHER = 0, 1, 2, 4  # scipy's statuses
+LARGEST_LOSS, ROW_LIMIT = 1e6, 1e3  # as HiGHS sees them
+# An optimum is trusted if no variable's loss is more than this many times the design's.
+TRUSTED_RANGE = 1e3
+
+
+@dataclass(frozen=True)
+class Milp(ZeroOneSolver):
+    """Solves the 0-1 form with HiGHS, the mixed-integer solver in SciPy."""
+
+    name = "milp"
+
+    def search(self, point: Batch, form: ZeroOne, deadline: Deadline, trace: Trace) -> Outcome:
+        picks, least, nodes = None, np.inf, 0
+        left: ZeroOne | None = form
+        while left is not None:
+            shifted = left.shifted()
+            largest = shifted.loss.max()
+            result = _run_highs(
+                replace(shifted, loss=shifted.loss / (largest or 1.0) * LARGEST_LOSS), deadline
+            )
+            nodes += max(result.mip_node_count or 0, 1)
+            if result.status == INFEASIBLE and picks is None:
+                break
+            bound, broken = left.least_loss, None
+            if result.x is not None:
+                ones = np.lexsort((-result.x, left.stage))[left.start[:-1]]
+                broken, loss = left.broken_row(ones), left.loss[ones].sum()
+                if broken is None and loss <= least:
+                    picks, least = left.choice[ones], loss
+                bound += max((result.mip_dual_bound or 0.0) / LARGEST_LOSS - 1e-9, 0.0) * largest
+                if trace is not None:
+                    step = {"variables": len(left.loss), "nodes": nodes, "fits": broken is None}
+                    trace.append(step | describe_design(point.menus, left.choice[ones]))
+            if result.status != SOLVED:
+                why = TIME_LIMIT_MESSAGE if result.status == LIMIT_REACHED else f"HiGHS: {result.message}"
+                return Outcome(picks, float(loss_of(point.problem, bound)), nodes, why)
+            if broken is not None:
+                left = left.with_cover(ones, broken).fitting()
+            elif largest <= TRUSTED_RANGE * max(abs(least), least - left.least_loss):
+                break
+            else:
+                left = left.keeping(shifted.loss <= 2 * (least - left.least_loss))
+        return Outcome(picks, np.nan, nodes)
+
+
+def _run_highs(form: ZeroOne, deadline: Deadline) -> Any:
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import csr_array
+
+    count = len(form.loss)
+    one_each = csr_array((np.ones(count), np.arange(count), form.start))
+    rows = form.weight / np.where(form.limit > 0, form.limit, 1.0) * ROW_LIMIT
+    constraints = [LinearConstraint(one_each, 1, 1)]
+    if len(form.limit):
+        constraints.append(LinearConstraint(rows.T, ub=ROW_LIMIT * (form.limit > 0)))
+    with silenced_stdout():
+        # HiGHS fixes its number of threads once a process, and refuses to run with another.
+        for threads in (1, 0):
+            # SciPy warns that it hands on an option that it does not know.
+            warnings.filterwarnings("ignore", "Unrecognized options detected", module=__name__)
+            options = {"time_limit": deadline.left, "mip_rel_gap": 0, "mip_abs_gap": 1e-8, "threads": threads}
+            result = milp(
+                form.loss, integrality=1, bounds=Bounds(0, 1), constraints=constraints, options=options
+            )
+            if result.status != OTHER:
+                break
+    return result

@@ -1,0 +1,146 @@
+"""The 0-1 form of one point: a variable for each choice, one of them 1 in each stage, and rows that must fit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from relopt_core.arrays import Bools, Floats, Ints
+from relopt_core.batch import Batch
+from relopt_core.model.problem import Problem
+from relopt_core.solvers import needs
+from relopt_core.solvers.answers import Answer, Status
+from relopt_core.solvers.base import Deadline, Solver, Trace
+from relopt_core.solvers.heuristics.climb import _mark_fitting as mark_fitting
+from relopt_core.solvers.knapsack import knapsack_of
+from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE
+from relopt_core.solvers.settings import time_limit_setting
+
+# A design counts as better only by more than this share of the loss, which is beyond rounding noise.
+TIE = 1e-12
+
+
+def additive(problem: Problem) -> str | None:
+    """The system's reliability may matter only where its logarithm adds over the stages."""
+    if problem.objective == "resource" and not problem.has_target:
+        return None
+    return needs.series(problem)
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroOne:
+    """Stage j has the variables from `start[j]` up to the next start, by rising loss."""
+
+    start: Ints
+    choice: Ints  # each variable's row of the menus
+    loss: Floats
+    weight: Floats  # [variable, row]
+    limit: Floats
+
+    @cached_property
+    def stage(self) -> Ints:
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+    @property
+    def least_loss(self) -> float:
+        return float(self.loss[self.start[:-1]].sum())
+
+    def fitting(self) -> "ZeroOne | None":
+        """Without the variables that break a row beside the least of the others; None if a stage has no other."""
+        fits = np.empty(len(self.loss), dtype=np.bool_)
+        mark_fitting(self.start, self.weight, self.limit, fits, np.empty((len(self.start), len(self.limit))))
+        return self.keeping(fits)
+
+    def keeping(self, kept: Bools) -> "ZeroOne | None":
+        start = np.searchsorted(self.stage[kept], np.arange(len(self.start)))
+        if not np.diff(start).all():
+            return None
+        return ZeroOne(start, self.choice[kept], self.loss[kept], self.weight[kept], self.limit)
+
+    def with_row(self, weight: Floats, limit: float) -> "ZeroOne":
+        return replace(
+            self, weight=np.column_stack([self.weight, weight]), limit=np.append(self.limit, limit)
+        )
+
+    def shifted(self) -> "ZeroOne":
+        """The same problem with each stage's least loss and weights at 0, and only the rows that can break."""
+        first = self.start[:-1]
+        least = np.minimum.reduceat(self.weight, first)
+        binds = np.maximum.reduceat(self.weight, first).sum(axis=0) > self.limit
+        return replace(
+            self,
+            loss=self.loss - self.loss[first][self.stage],
+            weight=np.ascontiguousarray((self.weight - least[self.stage])[:, binds]),
+            limit=np.maximum(self.limit - least.sum(axis=0), 0.0)[binds],
+        )
+
+    def broken_row(self, ones: Ints) -> int | None:
+        """A row that the design with these variables at 1 does not keep."""
+        return next(iter(np.flatnonzero(self.weight[ones].sum(axis=0) > self.limit).tolist()), None)
+
+    def with_cover(self, ones: Ints, row: int) -> "ZeroOne":
+        """Cuts off a design that breaks `row`, and all that are as heavy in the stages that are to blame.
+
+        A method that sees rounded weights can return such a design. No rounding blurs this row of ones.
+        """
+        weight = self.weight[:, row]
+        least = np.minimum.reduceat(weight, self.start[:-1])
+        extra = weight[ones] - least
+        order = np.argsort(-extra, kind="stable")
+        blamed = order[: np.searchsorted(np.cumsum(extra[order]), self.limit[row] - least.sum(), "right") + 1]
+        heavy = np.isin(self.stage, blamed) & (weight >= weight[ones][self.stage])
+        return self.with_row(heavy * 1.0, len(blamed) - 1)
+
+
+def zero_one_of(point: Batch) -> ZeroOne | None:
+    """None if no design fits. A target on the loss itself gets no row: the optimum meets it or nothing does."""
+    menus, knapsack = point.menus, knapsack_of(point)
+    rows = np.isfinite(knapsack.limit[0])
+    if (
+        point.problem.objective == "reliability"
+        and point.problem.has_target
+        and point.problem.structure.is_series
+    ):
+        rows[-1] = False
+    order = np.lexsort((menus.q, knapsack.loss, menus.stage))
+    weight = np.ascontiguousarray(knapsack.weight[order][:, rows])
+    return ZeroOne(menus.start, order, knapsack.loss[order], weight, knapsack.limit[0, rows]).fitting()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    picks: Ints | None  # the best design's rows of the menus
+    bound: float  # on the problem's loss; read only if the search is unfinished
+    evaluations: int
+    stopped: str | None = None  # why the search is unfinished
+
+
+def stopped_unless(finished: bool) -> str | None:
+    return None if finished else TIME_LIMIT_MESSAGE
+
+
+@dataclass(frozen=True)
+class ZeroOneSolver(Solver):
+    """A method that proves the optimum of the 0-1 form, one point at a time."""
+
+    needs = (needs.fixed_r, needs.no_profit, additive)
+
+    time_limit: float = time_limit_setting()
+
+    def search(self, point: Batch, form: ZeroOne, deadline: Deadline, trace: Trace) -> Outcome:
+        raise NotImplementedError
+
+    def solve_one(self, point: Batch, trace: Trace) -> Answer:
+        deadline = Deadline(self.time_limit)
+        if (form := zero_one_of(point)) is None:
+            return Answer(status=Status.INFEASIBLE)
+        outcome, units = self.search(point, form, deadline, trace), None
+        if outcome.picks is not None:
+            failing = point.problem.structure.outcomes(point.menus.q[outcome.picks][None])[0][0]
+            units = point.menus.design(outcome.picks) if failing <= point.padded_target[0] else None
+        if outcome.stopped is None:
+            status = Status.INFEASIBLE if units is None else Status.OPTIMAL
+            return Answer(units, status=status, evaluations=outcome.evaluations)
+        without = Status.TIMEOUT if outcome.stopped == TIME_LIMIT_MESSAGE else Status.NOT_FOUND
+        status = without if units is None else Status.FEASIBLE
+        return Answer(units, None, status, outcome.bound, None, outcome.evaluations, outcome.stopped)
