@@ -25,7 +25,7 @@ def read_structure(value: Any, top: Place, stages: Collection[str]) -> Table:
         place.fault(f"{listed(forms)} each give the whole structure. Keep one of them.")
     if "edges" not in table and (ends := [end for end in _ENDS if end in table]):
         place.fault(f"without edges, {listed(ends)} can have no meaning. Add edges, or remove it.")
-    structure = {}
+    structure: Table = {}
     for form in forms:
         here, before = top.at(f"structure.{form}"), len(place.faults)
         read = {"diagram": _read_diagram, "paths": _read_paths, "edges": _read_edges}[form]

@@ -72,11 +72,10 @@ class Headers:
         filled = sorted({index for row in rows for index in row.cells})
         texts = {index: text_of(header.cells.get(index, "")) for index in filled}
         meanings = {index: self._meaning(text) for index, text in texts.items()}
-        names = [index for index in filled if meanings[index][0] in ("stage", "name")]
+        names = sum(key in ("stage", "name") for key, _, _ in meanings.values())
         for index in filled[:2]:
-            may_count = _INDEX.fullmatch(fold(texts[index])) or (
-                fold(texts[index]) == "item" and len(names) > 1
-            )
+            word = fold(texts[index])
+            may_count = _INDEX.fullmatch(word) or (word == "item" and names > 1)
             if may_count and meanings[index][0] not in self.wanted and _counts_rows(index, rows):
                 del meanings[index]
         read: dict[str, Column] = {}

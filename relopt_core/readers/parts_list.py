@@ -164,7 +164,8 @@ def _read_rows(lines: list[Line], separator: str | None, parts: PartsList) -> li
     values = Values(lines, columns, separator)
     headers = {column.key.partition(".")[0]: column.header for column in columns.values()}
     spare = {column.key for column in columns.values() if column.spare}
-    rows, notes = [], set()
+    rows = []
+    notes: set[str] = set()
     for line in lines:
         row = Row(f"{parts.origin}, row {line.number}", headers)
         for index, cell in line.cells.items():
