@@ -1,0 +1,1 @@
+"""Pareto frontiers: of given points, and of all the designs of a problem."""

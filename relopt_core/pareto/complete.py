@@ -1,0 +1,115 @@
+"""The complete Pareto frontier of a problem: reliability against resources."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from relopt_core.arrays import Ints
+from relopt_core.batch import Batch, make_batch
+from relopt_core.ceilings import FRONTIER_BYTES
+from relopt_core.checks.hints import suggestion
+from relopt_core.errors import InputError
+from relopt_core.model.menus import Menus, build_menus
+from relopt_core.model.problem import Problem
+from relopt_core.pareto.filter import nondominated
+from relopt_core.pareto.front import series_front
+from relopt_core.pareto.ledger import ledger_of
+from relopt_core.pareto.networks import network_front
+from relopt_core.scoring import score
+from relopt_core.tables import design_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Bytes that each part of each design takes while it is scored and made a table.
+BYTES_PER_PART = 100
+# A part that still fits every budget with this many units is limited by none.
+COUNTLESS = 1e12
+
+
+def frontier(problem: Problem, resources: Sequence[str] | None = None) -> "pd.DataFrame":
+    """Every design within the problem's limits that no other beats in reliability and `resources`.
+
+    By default all resources are traded; the budgets of any others still hold. Designs that tie appear once.
+    Rows are sorted by the resources, least first.
+    """
+    return frontier_table(problem, resources).to_pandas()
+
+
+def frontier_objection(problem: Problem) -> str | None:
+    """Why the problem has no finite complete frontier; None if it has one."""
+    for stage in problem.stages:
+        if stage.chooses_r:
+            return (
+                f'stage "{stage.name}" chooses r from a range, so the frontier is a curve with no end of '
+                "designs. Sweep a grid of budgets instead, and read that sweep's frontier"
+            )
+    parts = problem.parts
+    part = np.flatnonzero(np.isinf(parts.max_units) & (parts.q > 0) & (parts.q < 1))
+    part = part[~parts.fail_any[part].any(axis=1)]  # more of these units soon make a stage worse
+    if len(part):
+        use = parts.use(part, np.full(len(part), COUNTLESS))
+        for endless in part[(use <= make_batch(problem).budget).all(axis=1)]:
+            return (
+                f'nothing limits the units of stage "{problem.stages[problem.stage_of_part[endless]].name}", '
+                "so the frontier has no end. Give it max_units, or set a budget that its units use up"
+            )
+    return None
+
+
+def frontier_table(problem: Problem, resources: Sequence[str] | None = None) -> pa.Table:
+    """`frontier` as an Arrow table."""
+    traded = _traded(problem, resources)
+    if reason := frontier_objection(problem):
+        raise InputError(f"{problem.origin}: {reason}.")
+    batch = make_batch(problem)
+    menus = build_menus(problem, batch.needs(tuple(traded)))
+    units = menus.design(_picks(batch, menus, traded))
+    scores = score(problem, units)
+    # Whichever of the two chances is small has the digits that tell designs apart.
+    with np.errstate(divide="ignore", over="ignore"):
+        odds = scores.unreliability / scores.reliability
+    points = np.column_stack([scores.use[:, traded], odds])
+    kept = np.flatnonzero(nondominated(points))
+    kept = kept[np.lexsort(points[kept].T[::-1])]
+    from relopt_core.tables import arrow_array
+
+    return design_table(problem, scores, units).take(arrow_array(kept))
+
+
+def _traded(problem: Problem, resources: Sequence[str] | None) -> list[int]:
+    names = (
+        problem.resources if resources is None else [resources] if isinstance(resources, str) else resources
+    )
+    for name in names:
+        if name not in problem.resources:
+            hint = suggestion(str(name), problem.resources)
+            raise InputError(
+                f'{problem.origin}: the frontier cannot trade "{name}", which is no resource. {hint}'
+            )
+    return [problem.resources.index(name) for name in dict.fromkeys(names)]
+
+
+def _picks(batch: Batch, menus: Menus, traded: list[int]) -> Ints:
+    """[design, stage]: the choices of the frontier's designs, and perhaps of some that tie with them."""
+    problem, most_bytes = batch.problem, FRONTIER_BYTES.value
+    ledger = ledger_of(batch, menus, list(dict.fromkeys([*traded, *problem.budgeted])))
+    objectives = 1 + len(traded)
+    only_limited = list(range(objectives, ledger.limit.shape[1]))
+    if problem.structure.is_series:
+        front = series_front(
+            ledger, batch.scenario, ledger.limit, np.array([np.inf]), most_bytes, only_limited
+        )
+        front = front if front.finished[0] else None
+        if front is not None:
+            rows = np.arange(len(front.labels))
+            if only_limited:
+                rows = rows[nondominated(front.labels[:, :objectives])]
+            if len(rows) * len(problem.stage_of_part) * BYTES_PER_PART <= most_bytes:
+                return front.picks(rows)
+    elif found := network_front(ledger, menus, batch.padded_target[0], most_bytes, only_limited):
+        return found[1]
+    fix = "Tighten the budgets, lower max_units, trade fewer resources, sweep a grid of budgets instead"
+    raise InputError(FRONTIER_BYTES.refusal(problem.origin, fix))
