@@ -14,6 +14,7 @@ TOP_KEYS = (*TOP_VALUES, "budget", "floor", "resources", "constants", "structure
 
 _RENAME = "Choose another name."
 _TAKEN = {
+    **dict.fromkeys(FIXED_COLUMNS, f"is a result column. {_RENAME}"),
     **dict.fromkeys(TOP_KEYS, f"is a top-level key. {_RENAME}"),
     **dict.fromkeys(TOP_VALUES, "is a top-level key. Move it above the first [table], or rename it."),
     **dict.fromkeys(STAGE_KEYS, f"is a stage key. {_RENAME}"),
