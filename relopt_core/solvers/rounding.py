@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from relopt_core.arrays import Bools, Floats, Ints, hazard
-from relopt_core.batch import Batch, padded
+from relopt_core.batch import Batch
 from relopt_core.solvers.answers import Answer
-from relopt_core.solvers.knapsack import allowed_hazard
+from relopt_core.solvers.box_program import solve_box
 from relopt_core.solvers.settings import setting
+from relopt_core.solvers.sums import sums_of
 
 # With this many stages to round, or fewer, trying every rounding is the fastest way.
 ENUMERATED_STAGES = 10
@@ -96,25 +97,15 @@ class _Pairs:
 
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:
-        """What adds over stages, [side, stage, row], and each row's limit: hazard, charge, then the limits."""
-        point, problem = self.point, self.point.problem
-        own = hazard(self.q)[:, :, None]
-        total = own * problem.structure.copies[:, None]
-        charge = 0 * own if problem.charged is None else self.use[:, :, [problem.charged]]
-        rows = [
-            (total, [np.inf]),
-            (charge, [np.inf]),
-            (self.use[:, :, problem.budgeted], point.padded_budget[0, problem.budgeted]),
-            (-self.use[:, :, problem.floored], -point.padded_floor[0, problem.floored]),
-            (own * problem.function_stages.T, allowed_hazard(padded(problem.function_targets[0]))),
-        ]
-        if problem.has_target and problem.structure.is_series:
-            rows.append((total, allowed_hazard(point.padded_target)))
-        return np.concatenate([row for row, _ in rows], axis=2), np.concatenate([most for _, most in rows])
+        """[side, stage, row] of the series hazard, the charge and each limited row; and those rows' limits."""
+        sums, own = sums_of(self.point), hazard(self.q)
+        stage = np.arange(own.shape[1])
+        rows = [sums.of(stage, own[side], self.use[side]) for side in (0, 1)]
+        return np.dstack([own * self.point.problem.structure.copies, rows]), sums.limit
 
     def judge(self, totals: Floats, up: Bools) -> tuple[Floats, Floats]:
         """How far each rounding breaks the limits, as a sum of shares, and its loss."""
-        problem, limit = self.point.problem, self.sums[1][2:]
+        problem, limit = self.point.problem, self.sums[1]
         excess = np.maximum(totals[:, 2:] - limit, 0) @ (1 / np.where(limit == 0, 1.0, np.abs(limit)))
         if problem.structure.is_series:
             # The hazard orders designs as the unreliability does, and adds over stages.
@@ -154,23 +145,15 @@ def _first(pairs: _Pairs, up: Bools) -> Bools:
 
 def _penalties(pairs: _Pairs) -> tuple[Floats, float]:
     """Reduced costs [side, stage] from the linear relaxation, and the bound on the loss that they add to."""
-    from scipy.optimize import linprog
-
     problem, (sums, limit) = pairs.point.problem, pairs.sums
-    base, rise = sums[0].sum(axis=0), sums[1] - sums[0]
-    limited = np.isfinite(limit)
-    rows, room = rise[:, limited].T, (limit - base)[limited]
-    adds = problem.objective == "resource" or (problem.charged is None and problem.structure.is_series)
+    down, raised = sums[:, :, 2:]
     # Where the loss is no sum, the effect of each stage alone guides the search but bounds nothing.
-    alone = np.vstack([np.zeros(len(rise), dtype=bool), np.eye(len(rise), dtype=bool)])
-    loss = pairs.judge_whole(alone)[1]
-    cost = loss[1:] - loss[0]
-    scale, size = np.abs(cost).max() or 1.0, np.abs(rows).max(axis=1) + 1e-300
-    solved = linprog(cost / scale, rows / size[:, None], np.clip(room / size, -1e9, 1e9), bounds=(0, 1))
-    price = np.maximum(-solved.ineqlin.marginals, 0) * scale / size if solved.success else np.zeros(len(room))
-    reduced = cost + price @ rows
-    least = loss[0] + np.minimum(reduced, 0).sum() - price @ room
-    return np.maximum([-reduced, reduced], 0), least if adds else -np.inf
+    adds = problem.objective == "resource" or (problem.charged is None and problem.structure.is_series)
+    loss = pairs.judge_whole(np.eye(len(down) + 1, len(down), -1, dtype=bool))[1]
+    cost = sums[1, :, 1] - sums[0, :, 1] if adds else loss[1:] - loss[0]
+    solved = solve_box(cost, (raised - down).T, limit - down.sum(axis=0))
+    reduced = cost if solved is None else solved.reduced
+    return np.maximum([-reduced, reduced], 0), loss[0] + solved.bound if solved and adds else -np.inf
 
 
 def _search(

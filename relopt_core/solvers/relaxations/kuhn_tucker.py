@@ -1,0 +1,65 @@
+"""Newton's method on the Kuhn-Tucker conditions, in the units and the multipliers together."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from relopt_core.arrays import Floats
+from relopt_core.solvers.base import Trace
+from relopt_core.solvers.relaxations.prices import Reply, climb_prices
+from relopt_core.solvers.relaxations.program import Local, Program
+from relopt_core.solvers.relaxations.relaxing import Relaxed, Relaxing, record
+from relopt_core.solvers.relaxations.stagewise import priced_slope
+
+MOST_STEPS = 150
+LAST_STEP = 1e-6  # in units
+MOST_HALVINGS = 20
+
+
+@dataclass(frozen=True)
+class KuhnTucker(Relaxing):
+    """Solves the Kuhn-Tucker conditions by Newton's method, with an active set of limits."""
+
+    name = "kuhn-tucker"
+
+    def relax(self, program: Program, trace: Trace) -> Relaxed:
+        prices = program.first_prices()
+        local = program.local(program.best_whole(prices))
+        for _ in range(MOST_STEPS):
+            record(trace, program, local.x, prices)
+            # Solving the linearised conditions also settles which limits and ends of ranges are active.
+            linearised = partial(_reply, program, local, priced_slope(program, local, prices)[1])
+            newton = climb_prices(program, linearised, prices)
+            if program.refutes(newton.prices) or np.abs(newton.x - local.x).max() <= LAST_STEP:
+                record(trace, program, newton.x, newton.prices)
+                return newton
+            damped = _damp(program, local, newton.x, 2 * np.maximum(prices, newton.prices))
+            if damped is None:
+                break
+            local, prices = damped, newton.prices
+        return Relaxed(local.x, prices, False)
+
+
+def _reply(program: Program, local: Local, curvature: Floats, prices: Floats) -> Reply:
+    """The units at which the linearised condition of each stage holds, or the end of its range."""
+    slope = local.slopes[:, 0] + local.slopes[:, 1:] @ prices
+    x = np.fmin(np.fmax(local.x - slope / curvature, program.low), program.high)
+    totals = local.values.sum(axis=0) + (x - local.x) @ local.slopes
+    return Reply(prices, x, totals, local.slopes, ((program.low < x) & (x < program.high)) / curvature)
+
+
+def _damp(program: Program, local: Local, goal: Floats, fines: Floats) -> Local | None:
+    """Halves the step until it lowers the objective plus a fine on each broken limit."""
+
+    def merit(values: Floats) -> float:
+        totals = values.sum(axis=0)
+        return float(totals[0] + fines @ np.maximum(totals[1:] - program.limit, 0))
+
+    allowed = merit(local.values) + 1e-9 * (np.abs(local.values[:, 0]).sum() + fines @ program.scale)
+    for _ in range(MOST_HALVINGS):
+        trial = program.local(goal)
+        if merit(trial.values) <= allowed:
+            return trial
+        goal = (local.x + goal) / 2
+    return None

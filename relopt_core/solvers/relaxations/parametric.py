@@ -1,0 +1,33 @@
+"""The parametric method, in which the odds of failure, (1 - r) / r, add over stages in series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relopt_core.arrays import CERTAIN_HAZARD, Floats, Ints
+from relopt_core.model.parts import Parts
+from relopt_core.solvers.base import Trace
+from relopt_core.solvers.relaxations.prices import Reply, climb_prices
+from relopt_core.solvers.relaxations.program import Program, removable_unreliability
+from relopt_core.solvers.relaxations.relaxing import Relaxed, Relaxing, record
+from relopt_core.solvers.relaxations.stagewise import Stagewise
+
+
+@dataclass(frozen=True)
+class Parametric(Relaxing):
+    """Minimises the sum of the stages' odds of failure, by a multiplier for each limit."""
+
+    name = "parametric"
+
+    def stage_hazard(self, parts: Parts, stage: Ints, x: Floats) -> Floats:
+        """A unit's odds to the power of the units. Where that means nothing, the stage's own odds."""
+        unit, whole = parts.q[stage], removable_unreliability(parts, stage, x)
+        plain = (unit < 0.5) & ((parts.k == 1) & ~parts.standby & ~parts.has_modes)[stage]
+        odds = np.where(whole < 1, whole / (1 - whole), CERTAIN_HAZARD)
+        return np.where(plain, (unit / (1 - unit)) ** x, odds)
+
+    def relax(self, program: Program, trace: Trace) -> Relaxed:
+        def watch(reply: Reply) -> None:
+            record(trace, program, reply.x, reply.prices)
+
+        return climb_prices(program, Stagewise(program), program.first_prices(), watch=watch)

@@ -1,0 +1,49 @@
+"""Separable programming: every curve becomes piecewise linear, and the program a linear one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relopt_core.arrays import Floats
+from relopt_core.ceilings import GRID_POINTS
+from relopt_core.solvers.base import Trace
+from relopt_core.solvers.relaxations.delta_simplex import GOING, SOLVED, Basis, pivot
+from relopt_core.solvers.relaxations.program import Grid, Program
+from relopt_core.solvers.relaxations.relaxing import SEPARABLE_NEEDS, TRACED_STEPS, Relaxed, Relaxing, record
+from relopt_core.solvers.settings import setting
+
+WORK_PER_CALL = 10_000_000  # stages times rows times pivots, before the kernel returns to Python
+PIVOTS_PER_POINT = 20  # more than this, and the simplex method is going round a degenerate vertex
+
+
+@dataclass(frozen=True)
+class Separable(Relaxing):
+    """Solves a piecewise-linear form of the relaxed problem by the simplex method."""
+
+    name = "separable"
+    needs = SEPARABLE_NEEDS
+
+    step: float = setting(0.1, "Units between the points of the piecewise-linear form", above=0)
+
+    def relax(self, program: Program, trace: Trace) -> Relaxed:
+        points = ((program.high - program.low) / self.step).sum()
+        GRID_POINTS.check(points, f'solver "{self.name}", step {self.step:g}', "Raise step")
+        grid = program.grid(self.step)
+        stages, rows = len(program.low), len(program.limit) + 1
+        limit, scale = np.append(0.0, program.limit), np.append(1.0, program.scale)
+        basis = Basis(
+            grid.start[:-1].copy(), np.zeros(stages), np.full(rows, -1), np.full(rows, -1), np.zeros(rows)
+        )
+        state = GOING
+        while state == GOING and program.evaluations < PIVOTS_PER_POINT * (len(grid.x) + rows):
+            traced = trace is not None and len(trace) < TRACED_STEPS
+            pivots = 1 if traced else min(WORK_PER_CALL // (stages * rows) + 1, len(grid.x))
+            state, taken = pivot(grid.start, grid.values, limit, scale, basis, pivots)
+            program.evaluations += taken
+            record(trace, program, _units(grid, basis), basis.weights[1:], phase=1 + int(basis.weights[0]))
+        return Relaxed(_units(grid, basis), np.fmax(basis.weights[1:], 0), state == SOLVED)
+
+
+def _units(grid: Grid, basis: Basis) -> Floats:
+    here, ahead = grid.x[basis.place], grid.x[np.minimum(basis.place + 1, len(grid.x) - 1)]
+    return here + np.fmin(np.fmax(basis.fill, 0), 1) * (ahead - here)
