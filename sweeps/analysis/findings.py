@@ -3,8 +3,8 @@
 import pandas as pd
 
 from sweeps.analysis import wording
-from sweeps.analysis.questions import knee, main_resource, staircase
-from sweeps.analysis.ranking import standings
+from sweeps.analysis.questions import clear_knee, main_resource, staircase
+from sweeps.analysis.ranking import has_choices, standings
 from sweeps.analysis.scan import Scan
 from sweeps.analysis.scenarios import scenario_count, solver_frontiers, spread_scenarios
 from sweeps.analysis.scores import best_rows, hopeless_points, point_count, points
@@ -14,12 +14,13 @@ MOST_NAMED = 3
 
 
 def findings(scan: Scan, sensitivity: pd.DataFrame) -> list[str]:
-    solvers, variants = standings(scan, best=True), standings(scan, best=False)
+    solvers, variants = standings(scan, best=has_choices(scan)), standings(scan, best=False)
     if solvers.empty:
         return ["These results hold no rows yet."]
+    price = _price_of_reliability(scan)
     sentences = [
-        _range_of_objective(scan),
-        _price_of_reliability(scan),
+        "" if price and scan.goal == "reliability" else _range_of_objective(scan),
+        price,
         _closest_solver(scan, solvers, variants),
         _failures(solvers, variants),
         *_settings_that_matter(sensitivity[sensitivity["factor"].isin(scan.setting_columns)]),
@@ -47,15 +48,13 @@ def extent(scan: Scan) -> dict[str, int]:
 
 def _range_of_objective(scan: Scan) -> str:
     least, most = scan.frame(f"SELECT min(loss), max(loss) FROM {points(scan)}").to_numpy(float)[0]
-    if pd.isna(least) or (scan.goal == "reliability" and scan.traded and not scan.scenario_axes):
+    if pd.isna(least):
         return ""
     if scan.goal == "reliability":
         low, high = wording.reliability(most), wording.reliability(least)
     else:
-        low, high = (
-            number(end, 5) for end in ((-most, -least) if scan.objective == "max profit" else (least, most))
-        )
-    subject = f"{'least' if scan.objective.startswith('min ') else 'best'} {scan.goal} found"
+        low, high = (number(end, 5) for end in ((least, most) if scan.minimises else (-most, -least)))
+    subject = f"{'least' if scan.minimises else 'best'} {scan.goal} found"
     return (
         f"The {subject} is {low}."
         if low == high
@@ -82,9 +81,8 @@ def _price_of_reliability(scan: Scan) -> str:
     if len(steps) == 1:
         return f"{lead} reaches {priced(steps.iloc[0])}."
     sentence = f"{lead} rises from {priced(steps.iloc[0])} to {priced(steps.iloc[-1])}."
-    bend = knee(steps, resource)
-    if bend is not None and bend.name in steps.index[1:-1]:
-        sentence += f" The knee is {priced(bend)}: beyond it, each nine takes more {resource}."
+    if (bend := clear_knee(steps, resource)) is not None:
+        sentence += f" The knee is {priced(bend)}: beyond it, more {resource} buys fewer nines."
     return sentence
 
 
@@ -95,7 +93,7 @@ def _closest_solver(scan: Scan, solvers: pd.DataFrame, variants: pd.DataFrame) -
     if rivals.empty:
         return ""
     top = rivals.iloc[0]
-    sentence = top["solver"]
+    sentence: str = top["solver"]
     if len(rivals) > 1:
         sentence += f" ranks first{' after exact' if 'exact' in set(solvers['solver']) else ''}. It"
     sentence += (
@@ -105,8 +103,17 @@ def _closest_solver(scan: Scan, solvers: pd.DataFrame, variants: pd.DataFrame) -
         sentence += f", taking the best of its {count:,} settings at each"
     if top["gap_max"] > scan.optimal_gap:
         sentence += f"; its mean gap is {gap(top['gap_mean'])} and its worst {gap(top['gap_max'])}"
-    if len(rivals) > 1:
-        sentence += f". Next comes {rivals['solver'].iloc[1]}, at {share(rivals['optimal_share'].iloc[1])}"
+    steady = rivals[rivals["feasible_share"] >= top["feasible_share"]].nsmallest(1, "gap_mean").iloc[0]
+    if steady["gap_mean"] < top["gap_mean"] - scan.optimal_gap:
+        sentence += (
+            f". But {steady['solver']} comes closer on average, with a mean gap of {gap(steady['gap_mean'])}"
+        )
+    elif len(rivals) > 1:
+        second = rivals.iloc[1]
+        sentence += (
+            f". Next comes {second['solver']}, at {share(second['optimal_share'])} "
+            f"with a mean gap of {gap(second['gap_mean'])}"
+        )
     return sentence + "."
 
 

@@ -21,7 +21,8 @@ def gap_by_level(scan: Scan, factor: str, most: int) -> pd.DataFrame:
     scores = ranked(with_shares(scan, tallied))
     by_solver = scores.groupby("solver")
     spaced = by_solver.cumcount(ascending=False) % np.ceil(by_solver["level"].transform("size") / (most - 1))
-    return scores[(spaced == 0) | (by_solver.cumcount() == 0)]
+    kept: pd.Series[bool] = (spaced == 0) | (by_solver.cumcount() == 0)
+    return scores[kept]
 
 
 def gap_cells(scan: Scan, x: str, y: str, scenario: Scenario, most: int) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from relopt_core.arrays import Floats
 from sweeps.analysis.scan import Scan
 from sweeps.analysis.scores import best_rows
 
@@ -17,8 +18,6 @@ MOST_EXACT_DESIGNS = 20
 APPROXIMATION_DIRECTIONS = 16_384
 # Stands for all designs of a scenario. It sorts before every variant's hash.
 EVERYTHING = 0
-
-Points = NDArray[np.float64]
 
 
 def reference_point(scan: Scan) -> dict[str, float]:
@@ -45,12 +44,12 @@ def hypervolume_ratios(scan: Scan, best: bool) -> pd.Series:
     for variants, volumes in _volumes(scan, sql, corner):
         wholes = pd.Series(np.where(variants == EVERYTHING, volumes, np.nan)).ffill().fillna(whole)
         whole = wholes.iloc[-1]
-        ratios = (volumes / wholes.where(wholes > 0)).clip(upper=1)
+        ratios = (pd.Series(volumes) / wholes.where(wholes > 0)).clip(upper=1)
         totals = totals.add(ratios.groupby(variants).agg(["sum", "count"]), fill_value=0)
     return (totals["sum"] / totals["count"]).round(12)
 
 
-def _volumes(scan: Scan, sql: str, corner: Points) -> Iterator[tuple[NDArray[np.uint64], Points]]:
+def _volumes(scan: Scan, sql: str, corner: Floats) -> Iterator[tuple[NDArray[np.uint64], Floats]]:
     """The variant and volume of each group of designs, in the order of `sql`."""
     keys, points = np.empty((0, 2), np.uint64), np.empty((0, len(corner)))
     for batch in scan.batches(sql):
@@ -68,16 +67,16 @@ def _volumes(scan: Scan, sql: str, corner: Points) -> Iterator[tuple[NDArray[np.
     yield keys[:1, 1], _group_volumes(points, np.array([0, len(points)]), corner)
 
 
-def _group_volumes(points: Points, edges: NDArray[np.intp], corner: Points) -> Points:
+def _group_volumes(points: Floats, edges: NDArray[np.intp], corner: Floats) -> Floats:
     boxes = (corner - points[: edges[-1]]).prod(axis=1)
-    volumes: Points = np.maximum.reduceat(boxes, edges[:-1])
+    volumes: Floats = np.maximum.reduceat(boxes, edges[:-1])
     if len(corner) > 1:
         for group in np.flatnonzero(np.add.reduceat(boxes > 0, edges[:-1]) > 1):
             volumes[group] = _volume(points[edges[group] : edges[group + 1]], corner)
     return volumes
 
 
-def _volume(points: Points, corner: Points) -> float:
+def _volume(points: Floats, corner: Floats) -> float:
     if len(corner) <= MOST_EXACT_OBJECTIVES or len(points) <= MOST_EXACT_DESIGNS:
         return float(moocore.hypervolume(points, ref=corner))
     scaled = (points - corner) / (sides := corner - points.min(axis=0) + np.finfo(float).tiny)
@@ -85,14 +84,14 @@ def _volume(points: Points, corner: Points) -> float:
     return float(share * sides.prod())
 
 
-def _reference_corner(scan: Scan) -> Points:
+def _reference_corner(scan: Scan) -> Floats:
     points = f"(SELECT {_objectives(scan)} FROM {_designs(scan)})"
     least, most = (
         scan.frame(f"SELECT {end}(COLUMNS(*)) FROM {points}").to_numpy(float)[0] for end in ("min", "max")
     )
     size = np.maximum(np.abs(most), 1e-300)
     spread = np.where(most - least > 1e-9 * size, most - least, np.where(most == 0, 1, size))
-    corner: Points = most + MARGIN * spread
+    corner: Floats = most + MARGIN * spread
     corner[0] = np.minimum(corner[0], 0)
     return corner
 

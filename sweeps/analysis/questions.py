@@ -7,14 +7,15 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from relopt_core.arrays import complement
+from relopt_core.arrays import Floats, complement
 from relopt_core.checks.hints import suggestion
 from relopt_core.errors import InputError
 
 # Budgets and targets hold within this relative error, as they do for the solvers.
 TOLERANCE = 1e-9
+CLEAR_BEND = 0.05
 SCENARIO_PREFIXES = ("stage_", "constants_", "mission_time", "revenue")
 
 
@@ -46,11 +47,7 @@ def knee(frontier: pd.DataFrame, resource: str = "cost") -> pd.Series | None:
     """Where more of `resource` starts to buy fewer nines: the design farthest above the frontier's chord."""
     check_frontier(frontier, [resource])
     steps = staircase(frontier, resource)
-    if steps.empty:
-        return None
-    used, height = steps[resource].to_numpy(), nines(steps["unreliability"])
-    chord = np.interp(used, used[[0, -1]], height[[0, -1]])
-    return steps.iloc[int(np.argmax(height - chord))]
+    return None if steps.empty else steps.iloc[int(np.argmax(_above_chord(steps, resource)))]
 
 
 def most_per_unit(frontier: pd.DataFrame, resource: str = "cost") -> pd.Series | None:
@@ -81,11 +78,11 @@ def marginal_gains(frontier: pd.DataFrame, budgets: Mapping[str, float], step: f
     return pd.DataFrame(rows, columns=["resource", "unreliability", "gain", "extra_needed"])
 
 
-def nines(unreliability: ArrayLike) -> NDArray[np.float64]:
+def nines(unreliability: ArrayLike) -> Floats:
     """2 for a reliability of 0.99. A design that cannot fail gets one more than the next best."""
     values = np.asarray(unreliability, dtype=float)
     floor = max(values[values > 0].min(initial=1) / 10, np.finfo(float).smallest_subnormal)
-    heights: NDArray[np.float64] = 0 - np.log10(np.maximum(values, floor))
+    heights: Floats = 0 - np.log10(np.maximum(values, floor))
     return heights
 
 
@@ -94,6 +91,15 @@ def staircase(frontier: pd.DataFrame, resource: str) -> pd.DataFrame:
     ordered = frontier.sort_values([resource, "unreliability"], kind="stable")
     best_before = ordered["unreliability"].cummin().shift(fill_value=np.inf)
     return ordered[ordered["unreliability"].to_numpy() < best_before.to_numpy()]
+
+
+def clear_knee(steps: pd.DataFrame, resource: str) -> pd.Series | None:
+    """The knee of a staircase, if it bends enough to be worth pointing out."""
+    if len(steps) < 3 or _above_chord(steps, resource).max() < CLEAR_BEND * np.ptp(
+        nines(steps["unreliability"])
+    ):
+        return None
+    return knee(steps, resource)
 
 
 def main_resource(resources: list[str]) -> str:
@@ -113,6 +119,11 @@ def check_frontier(frontier: pd.DataFrame, needed: Iterable[str]) -> None:
                 f'The frontier mixes scenarios: "{axis}" has several values. '
                 f"Choose one, as in frontier[frontier[{axis!r}] == {frontier[axis].iloc[0]}]."
             )
+
+
+def _above_chord(steps: pd.DataFrame, resource: str) -> Floats:
+    used, height = steps[resource].to_numpy(), nines(steps["unreliability"])
+    return height - np.interp(used, used[[0, -1]], height[[0, -1]])
 
 
 def _within(frontier: pd.DataFrame, limits: Mapping[str, float]) -> pd.DataFrame:

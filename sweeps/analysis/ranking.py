@@ -31,13 +31,20 @@ def compare(scan: Scan, best: bool) -> pd.DataFrame:
 def standings(scan: Scan, best: bool) -> pd.DataFrame:
     """The ranked scores of each variant: a solver with one combination of settings, or with its best."""
     keys = _variant_keys(scan, best)
-    tallied = scan.frame(
+    totals = scan.table(
+        "best_totals" if best else "totals",
         f"""SELECT hash({keys}) AS variant, {keys}, {MERGED_TALLIES}, max(gap) AS gap_max
-            FROM {gap_counts(scan, best)} GROUP BY {keys} ORDER BY list_position(?, solver), {keys}""",
-        sorted(scan.settings, key=lambda solver: solver != "exact"),
+            FROM {gap_counts(scan, best)} GROUP BY {keys}""",
     )
+    solvers = sorted(scan.settings, key=lambda solver: solver != "exact")
+    tallied = scan.frame(f"FROM {totals} ORDER BY list_position(?, solver), {keys}", solvers)
     names = {scan.alias[setting]: setting for setting in scan.setting_columns}
     return ranked(with_shares(scan, tallied.rename(columns=names)))
+
+
+def has_choices(scan: Scan) -> bool:
+    """Whether any solver ran with more than one combination of settings. If not, `best` changes nothing."""
+    return not standings(scan, best=False)["solver"].is_unique
 
 
 def gap_counts(scan: Scan, best: bool) -> str:

@@ -44,8 +44,9 @@ class Scan:
         self.resources: list[str] = roles["resources"]
         self.traded: list[str] = roles["frontier_resources"]
         self.design: list[str] = roles["design"]
-        self.objective: str = manifest["problem"].get("objective", "max reliability")
-        self.goal = self.objective.partition(" ")[2]
+        direction, _, goal = manifest["problem"].get("objective", "max reliability").partition(" ")
+        self.goal: str = goal  # "reliability", "profit" or a resource
+        self.minimises: bool = direction == "min"
         self.has_gaps = manifest["gap"] is not None
         self.optimal_gap = OPTIMAL_GAP
         if self.has_gaps and manifest["chooses_r"]:
@@ -107,8 +108,8 @@ class Scan:
         fields["crashed"] = ds.field("status") == "error"
         fields["gap"] = ds.field("gap") if self.has_gaps else ds.scalar(pa.scalar(None, pa.float64()))
         fields["gap_proved"] = ds.field("gap_proved") if self.has_gaps else ds.scalar(False)
-        fields["loss"] = ds.field("unreliability" if self.objective == "max reliability" else "objective")
-        if self.objective == "max profit":
+        fields["loss"] = ds.field("unreliability" if self.goal == "reliability" else "objective")
+        if self.goal == "profit" and not self.minimises:
             fields["loss"] *= -1
         return fields
 

@@ -74,12 +74,12 @@ def solver_frontiers(scan: Scan, scenario: Scenario) -> pd.DataFrame:
     return frame
 
 
-def undominated(designs: pd.DataFrame, resources: list[str]) -> pd.DataFrame:
-    """The designs that no other dominates, whichever solver found them."""
+def undominated(designs: pd.DataFrame, resources: list[str], ties: bool = False) -> pd.DataFrame:
+    """The designs that no other dominates, whichever solver found them; with `ties`, every one of equals."""
+    if len(designs) < 2:
+        return designs
     values = designs[["unreliability", *resources]].to_numpy(float)
-    if len(values) < 2 or not resources:
-        return designs.nsmallest(1, "unreliability")
-    return designs[np.asarray(moocore.is_nondominated(values))]
+    return designs[np.asarray(moocore.is_nondominated(values, keep_weakly=ties))]
 
 
 def _scenarios(scan: Scan) -> str:

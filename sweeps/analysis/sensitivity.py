@@ -8,6 +8,7 @@ import pandas as pd
 
 from sweeps.analysis.scan import OPTIMAL_GAP, Scan
 from sweeps.analysis.scores import MERGED_TALLIES, attempts, ranked, tallies, with_shares
+from sweeps.analysis.wording import share
 
 COLUMNS = {
     "solver": str,
@@ -120,14 +121,16 @@ def _design_changes(scan: Scan, moving: frozenset[str]) -> dict[str, float]:
 
 
 def _best_value(scan: Scan, solver: str, setting: str) -> tuple[float | str | None, str]:
-    """The value that ranks first, or None and the reason."""
+    """The value that ranks first, if there is one, and any warning about it."""
     tallied = scan.frame(f"FROM {levels(scan, setting)} WHERE solver = ? ORDER BY level", solver)
     best = ranked(with_shares(scan, tallied)).iloc[0]
     if best["n_feasible"] == 0:
         return None, "no value gives a feasible design"
     if pd.isna(best["level"]):
         return None, "best left unset"
-    return float(best["level"]) if scan.is_numeric(setting) else str(best["level"]), ""
+    value = float(best["level"]) if scan.is_numeric(setting) else str(best["level"])
+    failing = 1 - best["feasible_share"]
+    return value, f"it gives no feasible design at {share(failing)} of points" if failing else ""
 
 
 def _confounding(partners: list[str], bins: int | None, varied_alone: bool) -> str:

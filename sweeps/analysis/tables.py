@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sweeps.analysis import wording
-from sweeps.analysis.questions import cheapest, knee, main_resource, nines, staircase
+from sweeps.analysis.questions import cheapest, clear_knee, main_resource, nines, staircase
 
 MOST_TARGETS = 6
 
@@ -47,7 +47,8 @@ def ranking_note(ranking: pd.DataFrame) -> str:
     return (
         "Shares are of the points that have a feasible design, so failures count against a solver; gaps are "
         "of its feasible runs. Hypervolume is the share of the best frontier in the results that its designs "
-        f"cover, on log unreliability, up to the reference point {wording.assignments(reference, 4)}."
+        f"cover, on log unreliability, up to the reference point {wording.assignments(reference, 4)}. "
+        "It rewards designs that leave a budget unused, so exact need not score highest."
     )
 
 
@@ -71,7 +72,7 @@ def sensitivity_note(sensitivity: pd.DataFrame) -> str:
         return changes
     return (
         "A factor's share of the variance is what it explains alone; the rest comes from factors acting "
-        f"together. A dash means that there is no variance to share out. {changes}"
+        f"together. There is none where the gap does not vary. {changes}"
     )
 
 
@@ -81,13 +82,15 @@ def price_table(designs: pd.DataFrame, traded: list[str], resources: list[str]) 
     steps = staircase(designs, resource).reset_index(drop=True)
     labels: dict[Any, list[str]] = {index: [] for index in steps.index}
     if len(steps) > 1:
-        labels[0].append(f"least {resource}")
+        labels[0].append("cheapest")
     low, high = nines(steps["unreliability"])[[0, -1]]
     targets = np.arange(math.floor(low) + 1, math.floor(high) + 1)
     for count in targets[:: max(math.ceil(len(targets) / MOST_TARGETS), 1)]:
         if (design := cheapest(steps, max_unreliability=10.0**-count, resource=resource)) is not None:
-            labels[design.name] = [f"first to reach {f'{count} nines' if count > 5 else '0.' + '9' * count}"]
-    if (bend := knee(steps, resource)) is not None and bend.name in steps.index[1:-1]:
+            labels[design.name] = [
+                f"cheapest to reach {f'{count} nines' if count > 5 else '0.' + '9' * count}"
+            ]
+    if (bend := clear_knee(steps, resource)) is not None:
         labels[bend.name].append("knee")
     labels[steps.index[-1]].append("most reliable")
     chosen = steps.loc[[index for index in labels if labels[index]]]

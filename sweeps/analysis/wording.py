@@ -1,6 +1,7 @@
 """Numbers and designs as a reader wants them, for the terminal, the plots and the report alike."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
@@ -11,7 +12,7 @@ from sweeps.analysis.scan import OPTIMAL_GAP
 
 MISSING = "–"
 LONGEST_VALUE = 40
-MOST_PARTS = 30
+MOST_PARTS = 45
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -57,12 +58,13 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
-def shortened(text: str, most: int = LONGEST_VALUE) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"
-
-
-def setting(value: Any) -> str:
-    return shortened(value) if isinstance(value, str) else number(value, 4)
+def setting(value: Any, most: int = LONGEST_VALUE) -> str:
+    """A long list of starting values loses digits, and then its end."""
+    if not isinstance(value, str):
+        return number(value, 5)
+    if len(value) > most:
+        value = re.sub(r"(\.\d{3})\d+", r"\1", value)
+    return value if len(value) <= most else value[: most - 1] + "…"
 
 
 def assignments(values: Mapping[str, float], digits: int = 12) -> str:

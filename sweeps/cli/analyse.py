@@ -40,15 +40,17 @@ def compare(folder: str, best: bool, sensitivity: bool, as_csv: bool, as_json: b
     if as_csv and len(chosen) > 1:
         raise click.UsageError("A CSV file holds one table. Give --best or --sensitivity, not both.")
     from sweeps.analysis.findings import cautions
+    from sweeps.analysis.ranking import has_choices
     from sweeps.analysis.scan import Scan
 
     with Scan(folder) as scan:
-        frames = {name: _frame(scan, name) for name in chosen or (["compare"] if as_csv else TITLES)}
+        usual = [name for name in TITLES if name != "best" or as_json or has_choices(scan)]
+        frames = {name: _frame(scan, name) for name in chosen or (["compare"] if as_csv else usual)}
         if as_csv:
             (frame,) = frames.values()
             write_csv(_records(frame), sys.stdout, list(frame.columns))
         elif as_json:
-            content: dict[str, Any] = {name: _records(frame) for name, frame in frames.items()}
+            content: dict[Any, Any] = {name: _records(frame) for name, frame in frames.items()}
             for frame in frames.values():
                 content |= frame.attrs
             show(json.dumps(content, indent=2))
@@ -91,8 +93,6 @@ def _records(frame: "pd.DataFrame") -> list[dict[Any, Any]]:
 def _show_frames(frames: dict[str, "pd.DataFrame"], settings: list[str]) -> None:
     from sweeps.analysis import tables
 
-    if "compare" in frames and len(frames["compare"]) == len(frames["best"]):
-        del frames["best"]  # No solver has a choice of settings.
     if all(frame.empty for frame in frames.values()):
         say("There is nothing to show: no row is stored yet, or no axis or setting varies.")
     sensitivity = frames.pop("sensitivity", None)
@@ -109,8 +109,11 @@ def _show_frames(frames: dict[str, "pd.DataFrame"], settings: list[str]) -> None
 
 
 def _show(title: str, table: "Table") -> None:
+    from sweeps.analysis.wording import MISSING
+
     count = len(table[0].cells)
-    rows = [{column.header: column.cells[row] for column in table} for row in range(min(count, MOST_ROWS))]
+    cells = {column.header: [None if cell == MISSING else cell for cell in column.cells] for column in table}
+    rows = [{header: cells[header][row] for header in cells} for row in range(min(count, MOST_ROWS))]
     show_table(rows, title)
     if count > MOST_ROWS:
         show(f"... and {count - MOST_ROWS:,} more rows. --csv and --json give them all.")

@@ -8,12 +8,13 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from sweeps.analysis import wording
-from sweeps.analysis.questions import main_resource, nines, staircase
+from sweeps.analysis.questions import clear_knee, main_resource, nines, staircase
 from sweeps.analysis.scenarios import undominated
-from sweeps.plots.style import FAINT, INK, NINES_TITLE, finished, inert, solver_style
+from sweeps.plots.style import COLOURS, FAINT, INK, NINES_TITLE, finished, inert, solver_style
 
 MOST_POINTS = 3000
 PARTS_PER_LINE = 3
+BEATEN_OPACITY = 0.3
 
 
 def frontier_figure(
@@ -24,11 +25,14 @@ def frontier_figure(
     best = undominated(designs, resources).sort_values([x, "unreliability"]).reset_index(drop=True)
     heights = pd.Series(nines(best["unreliability"]))
     shown = _thinned(best, x, most)
-    marker: dict[str, Any] = {"size": 6 if len(shown) > 200 else 10, "color": INK}
+    marker: dict[str, Any] = {"size": 6 if len(shown) > 200 else 10, "color": COLOURS[0]}
     if colour:
         bar = {"title": {"text": inert(colour)}, "thickness": 14, "outlinewidth": 0}
         marker |= {"color": shown[colour].to_numpy(), "colorscale": "Viridis", "colorbar": bar}
     figure = go.Figure(_markers(shown, heights, x, resources, marker=marker))
+    if (bend := clear_knee(staircase(best, x), x)) is not None:
+        place = {"x": bend[x], "y": heights[best.index == bend.name].item(), "ax": -34, "ay": -30}
+        figure.add_annotation(place, text="knee", arrowcolor=FAINT, arrowwidth=1, arrowhead=0, standoff=6)
     notes = [f"{wording.counted(len(best), 'design')} that no other beats. Hover over one to see its parts."]
     return _framed(figure, f"Reliability against {x}", x, notes + _notes(best, len(shown)))
 
@@ -41,7 +45,7 @@ def heuristics_figure(
     heights = pd.Series(nines(designs["unreliability"]))
     is_exact = designs["solver"].isin(["exact", "complete"])
     others = designs[~is_exact]
-    name = "exact frontier" if is_exact.any() else "best found"
+    name, note = _line_wording(set(designs["solver"]), x)
     steps = staircase(designs[is_exact] if is_exact.any() else designs, x)
     if not others.empty:
         # A complete frontier reaches far below the budgets that were swept.
@@ -51,18 +55,26 @@ def heuristics_figure(
     figure = go.Figure(_markers(line, heights, x, resources, name=name, marker={"size": 4, "color": INK}))
     figure.update_traces(mode="lines+markers", line={"shape": "hv", "width": 1.5, "color": FAINT})
     drawn = len(line)
+    unbeaten = undominated(designs, resources, ties=True).index
     for solver in (name for name in solvers if name in set(others["solver"])):
         shown = _thinned(others[others["solver"] == solver], x, most // others["solver"].nunique())
         colour, symbol, _ = solver_style(solver, solvers)
-        marker = {"color": colour, "symbol": f"{symbol}-open", "size": 8, "line": {"width": 1.4}}
-        figure.add_trace(_markers(shown, heights, x, resources, name=inert(solver), marker=marker))
+        opacity = np.where(shown.index.isin(unbeaten), 1, BEATEN_OPACITY).astype(np.float32)
+        marker = {"color": colour, "symbol": f"{symbol}-open", "size": 9, "line": {"width": 1.6}}
+        look = {"name": inert(solver), "marker": marker, "marker_opacity": opacity}
+        figure.add_trace(_markers(shown, heights, x, resources, **look))
         drawn += len(shown)
-    notes = [f"The line is the most reliability for each {x}."]
-    if len(resources) > 1:
-        notes.append("A design below it may save on another resource.")
+    notes = [note, f"Faint designs are dominated in {wording.joined(['reliability', *resources])}."]
     notes += _notes(pd.concat([steps, others]), drawn)
-    title = f"Each solver's designs, over the {'exact frontier' if is_exact.any() else 'best found'}"
-    return _framed(figure, title, x, notes).update_layout(showlegend=True)
+    return _framed(figure, "Each solver's designs", x, notes).update_layout(showlegend=True)
+
+
+def _line_wording(solvers: set[str], x: str) -> tuple[str, str]:
+    if "complete" in solvers:
+        return "exact frontier", f"The line is the most reliability possible for each {x}."
+    if "exact" in solvers:
+        return "exact", "The line joins the optima at the grid's points, so a design between them may top it."
+    return "best found", f"The line is the most reliability found for each {x}."
 
 
 def _thinned(designs: pd.DataFrame, x: str, most: int) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from sweeps.analysis.gaps import gap_by_level, gap_distribution
 from sweeps.analysis.ranking import standings
 from sweeps.analysis.scan import Scan
 from sweeps.analysis.sensitivity import level_counts
-from sweeps.plots.style import finished, inert, numbered_style, scale_for, solver_style
+from sweeps.plots.style import finished, inert, log_scale, numbered_style, scale_for, solver_style
 
 MOST_LEVELS = 50
 MOST_CURVES = 12
@@ -25,8 +25,10 @@ def factor_figure(scan: Scan, factor: str) -> go.Figure:
     scores = gap_by_level(scan, factor, MOST_LEVELS)
     if max(sizes.values(), default=0) > 1:
         scores = scores[scores["solver"].map(sizes) > 1]
+    scores = _without_reference(scores)
     numeric = scan.is_numeric(factor)
-    titles = ["Mean gap of the feasible runs", "Optimal (filled) and feasible (open)"]
+    fails = bool((scores["feasible_share"] < 1).any())
+    titles = ["Mean gap of feasible runs", "Optimal (filled) and feasible (open)" if fails else "Optimal"]
     figure = make_subplots(cols=2, subplot_titles=titles, horizontal_spacing=0.09)
     for solver in (name for name in scan.settings if name in set(scores["solver"])):
         _add_levels(figure, scan, scores[scores["solver"] == solver], factor, solver)
@@ -38,9 +40,9 @@ def factor_figure(scan: Scan, factor: str) -> go.Figure:
     if numeric:
         figure.update_xaxes(scale_for(scores["level"]))
     else:
-        notes.append("Best first. Hover to read a value in full.")
+        notes.append("Each solver's best value comes first. Hover to read one in full.")
         values = list(scores["level"].unique())
-        ticks = [wording.shortened(text, LONGEST_TICK) for text in values]
+        ticks = [wording.setting(text, LONGEST_TICK) for text in values]
         figure.update_xaxes(type="category", tickvals=[*map(inert, values)], ticktext=[*map(inert, ticks)])
     if partners := scan.partners(factor):
         notes.append(f"Varies with {wording.joined(partners)}.")
@@ -61,15 +63,15 @@ def _add_levels(figure: go.Figure, scan: Scan, scores: pd.DataFrame, factor: str
     numeric = scan.is_numeric(factor)
     hover = [
         inert(f"{solver}, {factor} = {wording.number(row['level']) if numeric else row['level']}")
-        + f"<br>optimal {wording.share(row['optimal_share'])}, feasible {wording.share(row['feasible_share'])}"
+        + f"<br>optimal {wording.share(row['optimal_share'])}"
+        + f", feasible {wording.share(row['feasible_share'])}"
         + f"<br>mean gap {wording.gap(row['gap_mean'])}, worst {wording.gap(row['gap_max'])}"
         for row in scores.to_dict("records")
     ]
-    for panel, heights, filled in (
-        (1, 100 * scores["gap_mean"], True),
-        (2, scores["feasible_share"], False),
-        (2, scores["optimal_share"], True),
-    ):
+    curves = [(1, 100 * scores["gap_mean"], True), (2, scores["optimal_share"], True)]
+    if (scores["feasible_share"] < 1).any():
+        curves.append((2, scores["feasible_share"], False))
+    for panel, heights, filled in curves:
         trace = go.Scatter(
             x=scores["level"].tolist() if numeric else [*map(inert, scores["level"])],
             y=heights.tolist(),
@@ -85,25 +87,27 @@ def _add_levels(figure: go.Figure, scan: Scan, scores: pd.DataFrame, factor: str
             },
             hovertext=hover,
             hoverinfo="text",
+            cliponaxis=False,
         )
         figure.add_trace(trace, row=1, col=panel)
 
 
 def profile_figure(scan: Scan, best: bool) -> go.Figure:
-    scores, gaps = standings(scan, best), gap_distribution(scan, best)
-    scores["label"] = wording.variant_settings(scores, scan.setting_columns)
+    scores, gaps = _without_reference(standings(scan, best)), gap_distribution(scan, best)
+    labels = wording.variant_settings(scores, scan.setting_columns)
     misses = gaps.loc[gaps["gap"] > 0, "gap"]
     left = 10.0 ** math.floor(math.log10(misses.min() / 1.5)) if len(misses) else 1e-3
     right = misses.max() * 2 if len(misses) else 1.0
+    one_each = scores["solver"].is_unique
     figure = go.Figure()
     for rank, row in enumerate(scores.head(MOST_CURVES).to_dict("records")):
         own = gaps[(gaps["variant"] == row["variant"]) & (gaps["gap"] > 0)]
         within = np.r_[row["n_optimal"], own["within"], row["n_gaps"]] / max(row["n_solvable"], 1)
-        colour, _, dash = solver_style(row["solver"], scan.settings) if best else numbered_style(rank)
+        colour, _, dash = solver_style(row["solver"], scan.settings) if one_each else numbered_style(rank)
         figure.add_scatter(
             x=(100 * np.r_[left, own["gap"], right]).tolist(),
             y=within.tolist(),
-            name=inert(", ".join(filter(None, [row["solver"], row["label"]]))),
+            name=inert(", ".join(filter(None, [row["solver"], labels[rank]]))),
             mode="lines",
             line={"shape": "hv", "color": colour, "dash": dash, "width": 2},
             hovertemplate="%{y:.1%} of points within a gap of %{x:.3~r}%",
@@ -115,8 +119,15 @@ def profile_figure(scan: Scan, best: bool) -> go.Figure:
         figure,
         "Performance profile",
         notes,
-        xaxis={"type": "log", "dtick": 1, "title_text": "gap", "tickformat": ",~g", "ticksuffix": "%"},
+        xaxis={**log_scale(left, right), "title_text": "gap", "ticksuffix": "%"},
         yaxis={"title_text": "share of points within that gap", **SHARE_AXIS},
         hoverlabel_namelength=-1,
         showlegend=True,
     )
+
+
+def _without_reference(scores: pd.DataFrame) -> pd.DataFrame:
+    """A flat line for an always optimal `exact` says nothing, and would hide the solvers that equal it."""
+    is_exact = scores["solver"] == "exact"
+    flat = (scores["n_optimal"] == scores["n_solvable"])[is_exact].all()
+    return scores[~is_exact] if flat and not is_exact.all() else scores

@@ -9,21 +9,23 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from sweeps.analysis.gaps import axis_size, gap_cells
-from sweeps.analysis.ranking import standings
+from sweeps.analysis.ranking import has_choices, standings
 from sweeps.analysis.scan import Scan
 from sweeps.analysis.scenarios import Scenario
-from sweeps.plots.style import finished, inert
+from sweeps.plots.style import finished, inert, scale_for
 
 MOST_CELLS = 50
 MOST_PANELS = 12
 # Gaps span many decades, so they are coloured by class.
-GAP_EDGES = (0.01, 0.1, 1.0)
+GAP_EDGES = (0.01, 0.03, 0.1, 0.3, 1.0)
 CLASSES = {
-    "optimal": "#d3ecdf",
-    "gap up to 1%": "#fee79b",
+    "optimal": "#cfe9dc",
+    "gap up to 1%": "#fff3bf",
+    "up to 3%": "#fedb85",
     "up to 10%": "#fdb35c",
-    "up to 100%": "#e8602c",
-    "over 100%": "#9c1127",
+    "up to 30%": "#f47f3c",
+    "up to 100%": "#d6402b",
+    "over 100%": "#8c0f26",
     "failed": "#3b3f58",
 }
 
@@ -41,7 +43,7 @@ def heat_map_figure(scan: Scan, x: str, y: str, scenario: Scenario, most: int = 
     moving = {x, y, *scan.partners(x), *scan.partners(y)}
     held = {axis: value for axis, value in scenario.items() if axis not in moving}
     cells = gap_cells(scan, x, y, held, most)
-    scores = standings(scan, best=True)
+    scores = standings(scan, best=has_choices(scan))
     missing = scores.loc[scores["optimal_share"] < 1, "solver"].tolist() or scores["solver"].tolist()
     solvers = missing[:MOST_PANELS]
     across = 2 if len(solvers) == 4 else min(max(len(solvers), 1), 3)
@@ -63,7 +65,8 @@ def heat_map_figure(scan: Scan, x: str, y: str, scenario: Scenario, most: int = 
         notes.append(
             "Always-optimal solvers are left out." if solvers == missing else "Not all solvers are drawn."
         )
-    figure.update_xaxes(title_text=inert(x), title_standoff=6, showgrid=False).update_yaxes(showgrid=False)
+    figure.update_xaxes(scale_for(cells["x"]), title_text=inert(x), title_standoff=6, showgrid=False)
+    figure.update_yaxes(scale_for(cells["y"]), showgrid=False)
     figure.update_yaxes(title_text=inert(y), col=1).update_annotations(font_size=14)
     height = 150 + 300 * down
     return finished(figure, f"Gap over {x} and {y}", notes, coloraxis=_classes(), height=height)

@@ -21,7 +21,7 @@ def objective_figure(scan: Scan, axis: str) -> go.Figure:
     if scan.goal == "reliability":
         heights, texts = nines(losses), [wording.reliability(loss) for loss in losses[:, 0]]
     else:
-        heights = -losses if scan.objective == "max profit" else losses
+        heights = losses if scan.minimises else -losses
         texts = [wording.number(height) for height in heights[:, 0]]
     line = go.Scatter(
         x=levels["level"].to_numpy(),
@@ -47,7 +47,7 @@ def objective_figure(scan: Scan, axis: str) -> go.Figure:
         notes.append(f"Varies with {wording.joined(partners)}.")
     return finished(
         figure,
-        f"{'Least' if scan.objective.startswith('min ') else 'Best'} {scan.goal} against {axis}",
+        f"{'Least' if scan.minimises else 'Best'} {scan.goal} against {axis}",
         notes,
         xaxis={"title_text": inert(axis), **scale_for(levels["level"])},
         yaxis_title_text=NINES_TITLE if scan.goal == "reliability" else inert(scan.goal),

@@ -1,6 +1,7 @@
 """What all plots share."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable
 from typing import Any
@@ -15,8 +16,18 @@ SYMBOLS = ("circle", "diamond", "square", "triangle-up", "triangle-down")
 DASHES = ("solid", "dash", "dot", "dashdot")
 INK, FAINT, GRID = "#1f2933", "#66727f", "#e6eaee"
 FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
-NINES_TITLE = "reliability in nines (2 = 0.99, 3 = 0.999)"
+NINES_TITLE = "reliability in nines (1 = 0.9, 2 = 0.99)"
 NOTE_WIDTH = 110
+AXIS = {
+    "gridcolor": GRID,
+    "zeroline": False,
+    "showline": True,
+    "linecolor": "#b8c4cf",
+    "automargin": True,
+    "ticklabelstandoff": 4,
+    "tickfont": {"size": 12, "color": FAINT},
+    "title": {"font": {"size": 13}},
+}
 
 
 def inert(text: str) -> str:
@@ -43,7 +54,12 @@ def scale_for(levels: ArrayLike) -> dict[str, Any]:
     values = np.unique(np.asarray(levels, dtype=float))
     if len(values) < 3 or values[0] <= 0 or np.median(values) > values[-1] / 5:
         return {}
-    return {"type": "log", "dtick": 1 if values[-1] > 50 * values[0] else "D2", "tickformat": "~g"}
+    return log_scale(values[0], values[-1])
+
+
+def log_scale(low: float, high: float) -> dict[str, Any]:
+    decades = math.log10(high) - math.log10(low)
+    return {"type": "log", "dtick": math.ceil(decades / 8) if decades > 1.9 else "D2", "tickformat": ",~g"}
 
 
 def finished(figure: go.Figure, title: str, notes: Iterable[str] = (), **layout: Any) -> go.Figure:
@@ -70,5 +86,4 @@ def finished(figure: go.Figure, title: str, notes: Iterable[str] = (), **layout:
         margin={"l": 70, "r": 20, "t": 74 + 16 * len(lines), "b": 50},
         height=480,
     )
-    axis = {"gridcolor": GRID, "zeroline": False, "showline": True, "linecolor": FAINT, "automargin": True}
-    return figure.update_xaxes(axis).update_yaxes(axis).update_layout(layout)
+    return figure.update_xaxes(AXIS).update_yaxes(AXIS).update_layout(layout)

@@ -13,7 +13,7 @@ from plotly.offline import get_plotlyjs
 from sweeps.analysis import tables, wording
 from sweeps.analysis.findings import cautions, extent, findings
 from sweeps.analysis.gaps import axis_size
-from sweeps.analysis.ranking import compare
+from sweeps.analysis.ranking import compare, has_choices, standings
 from sweeps.analysis.scan import Scan
 from sweeps.analysis.scenarios import Scenario, solver_frontiers, spread_scenarios
 from sweeps.analysis.sensitivity import sensitivity
@@ -47,9 +47,9 @@ class RankingView:
 
 def render_report(scan: Scan) -> str:
     factors = sensitivity(scan)
-    rankings = {best: compare(scan, best) for best in (True, False)}
-    rivals = rankings[False][rankings[False]["solver"] != "exact"]
-    plots_gaps = bool(rivals["gap_max"].notna().any())
+    scores = standings(scan, best=False)
+    plots_gaps = bool(scores.loc[scores["solver"] != "exact", "n_gaps"].any())
+    kinds = (True, False) if has_choices(scan) else (False,)
     plane = map_axes(scan) if plots_gaps else None
     scenarios = spread_scenarios(scan, MOST_SCENARIOS)
     return _template().render(
@@ -61,7 +61,7 @@ def render_report(scan: Scan) -> str:
         optimal_gap=wording.gap(scan.optimal_gap),
         scenarios=[_scenario_view(scan, scenario, plane, len(scenarios)) for scenario in scenarios],
         objectives=[objective_figure(scan, axis) for axis in _objective_axes(scan)],
-        rankings=_ranking_views(scan, rankings, plots_gaps),
+        rankings=[_ranking_view(scan, best, plots_gaps) for best in kinds],
         # A map over a scenario axis does not change with the choice of scenario.
         overall_map=heat_map_figure(scan, *plane, {}) if plane and _spans_scenarios(scan, plane) else None,
         sensitivity=tables.sensitivity_table(factors),
@@ -93,25 +93,20 @@ def _spans_scenarios(scan: Scan, plane: tuple[str, str]) -> bool:
     return any(name in scan.scenario_axes for axis in plane for name in (axis, *scan.partners(axis)))
 
 
-def _ranking_views(scan: Scan, rankings: dict[bool, pd.DataFrame], plots_gaps: bool) -> list[RankingView]:
-    labels = {True: "Each solver's best setting at each point", False: "Each setting on its own"}
-    if len(rankings[True]) == len(rankings[False]):
-        del labels[False]
-    return [
-        RankingView(
-            label,
-            tables.ranking_table(rankings[best], scan.setting_columns),
-            tables.ranking_note(rankings[best]),
-            profile_figure(scan, best) if plots_gaps else None,
-        )
-        for best, label in labels.items()
-    ]
+def _ranking_view(scan: Scan, best: bool, plots_gaps: bool) -> RankingView:
+    ranking = compare(scan, best)
+    return RankingView(
+        "Each solver's best setting at each point" if best else "Each setting on its own",
+        tables.ranking_table(ranking, scan.setting_columns),
+        tables.ranking_note(ranking),
+        profile_figure(scan, best) if plots_gaps else None,
+    )
 
 
 def _objective_axes(scan: Scan) -> list[str]:
     """The axes whose effect no frontier shows."""
     axes = scan.scenario_axes if scan.traded and scan.goal == "reliability" else scan.axes
-    return [axis for axis in axes if axis_size(scan, axis) > 1][:MOST_AXIS_PLOTS]
+    return [axis for axis in axes if axis_size(scan, axis) > 2][:MOST_AXIS_PLOTS]
 
 
 def _gap_factors(scan: Scan, factors: pd.DataFrame, plane: tuple[str, str] | None) -> list[str]:
