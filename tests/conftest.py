@@ -1,5 +1,6 @@
 """Fixtures for the tests of all three packages."""
 
+import signal
 import socket
 from contextlib import closing
 from typing import NamedTuple
@@ -7,6 +8,9 @@ from typing import NamedTuple
 import pytest
 
 from tests.processes import Processes
+
+# A shell's background job ignores Ctrl-C, and so would the commands that tests start and interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Outcome(NamedTuple):

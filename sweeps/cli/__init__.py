@@ -12,6 +12,7 @@ import click
 from cluster import ClusterError, TargetError
 from relopt_core import InputError, ReloptError
 from sweeps.cli import analyse, design, serve, sweep
+from sweeps.cli.interrupts import insistent_interrupts
 from sweeps.cli.terminal import say
 
 BAD_INPUT = 2
@@ -45,7 +46,11 @@ def run(arguments: Sequence[str]) -> int:
     try:
         try:
             # Not click's own `main`, which exits with 1 on Ctrl-C and on a broken pipe.
-            with warnings.catch_warnings(), relopt.make_context("relopt", list(arguments)) as context:
+            with (
+                insistent_interrupts(),
+                warnings.catch_warnings(),
+                relopt.make_context("relopt", list(arguments)) as context,
+            ):
                 warnings.showwarning = _show_warning
                 relopt.invoke(context)
         finally:
