@@ -18,7 +18,7 @@ from relopt_core.solvers.dynamic.recursion import (
     Choices,
     Queries,
     recur_by_scenario,
-    unfinished_message,
+    why_unfinished,
 )
 from relopt_core.solvers.knapsack import allowed_hazard, knapsack_of
 from relopt_core.solvers.multipliers import MultiplierSearch, column_totals
@@ -92,8 +92,8 @@ def _apply(
     queries = Queries(LEAST_VALUE, most_state, unlimited)
     picks = recur_by_scenario(lifted, _state(menus, state), value, queries, deadline).picks
 
-    found = picks[:, 0] >= 0
-    status = np.where(picks[:, 0] == NO_DESIGN, Status.INFEASIBLE, Status.TIMEOUT)
+    found, (stopped, why) = picks[:, 0] >= 0, why_unfinished(deadline)
+    status = np.where(picks[:, 0] == NO_DESIGN, Status.INFEASIBLE, stopped)
     bound = np.full(len(batch), np.nan)
     if problem.objective == "reliability":
         bound[found] = column_totals(value[:, None], picks[found])[:, 0]
@@ -109,7 +109,7 @@ def _apply(
     answers = Answers.from_picks(
         lifted, picks, status, np.ones(len(batch), np.int64), loss_of(problem, bound)
     )
-    answers.message = messages((status == Status.TIMEOUT, unfinished_message(deadline)))
+    answers.message = messages((status == stopped, why))
     return answers
 
 
@@ -129,9 +129,10 @@ def search_multipliers(
 def _search(batch: Batch, state: int | None, deadline: Deadline, trace: Trace) -> Answers:
     log: list[tuple[Floats, Ints]] = []
     search = search_multipliers(batch, state, deadline, None if trace is None else log)
+    stopped, why = why_unfinished(deadline)
     status = np.select(
         [search.bound == np.inf, search.bound >= search.loss, search.loss < np.inf, search.cut_short],
-        [Status.INFEASIBLE, Status.OPTIMAL, Status.FEASIBLE, Status.TIMEOUT],
+        [Status.INFEASIBLE, Status.OPTIMAL, Status.FEASIBLE, stopped],
         Status.NOT_FOUND,
     )
     if batch.problem.objective == "reliability":
@@ -141,7 +142,7 @@ def _search(batch: Batch, state: int | None, deadline: Deadline, trace: Trace) -
     bound = loss_of(batch.problem, np.where(status == Status.INFEASIBLE, np.nan, search.bound))
     answers = Answers.from_picks(batch, search.picks, status, search.tries, bound)
     answers.message = messages(
-        (search.cut_short, unfinished_message(deadline)),
+        (search.cut_short, why),
         (status == Status.NOT_FOUND, "No multiplier that was tried gives a design within the limits."),
     )
     return answers

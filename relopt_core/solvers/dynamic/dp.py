@@ -21,7 +21,7 @@ from relopt_core.solvers.dynamic.recursion import (
     Queries,
     Recursion,
     recur_by_scenario,
-    unfinished_message,
+    why_unfinished,
 )
 from relopt_core.solvers.knapsack import allowed_hazard
 from relopt_core.solvers.reporting import MOST_STEPS, messages
@@ -58,11 +58,12 @@ class Dp(Solver):
         unfinished = done.picks[:, 0] == UNFINISHED
         if trace is not None and not unfinished[0]:
             trace += _tables(menus, done, "state" if resource is None else problem.resources[resource])
+        stopped, why = why_unfinished(deadline)
         status = np.select(
-            [unfinished, done.picks[:, 0] == NO_DESIGN], [Status.TIMEOUT, Status.INFEASIBLE], Status.OPTIMAL
+            [unfinished, done.picks[:, 0] == NO_DESIGN], [stopped, Status.INFEASIBLE], Status.OPTIMAL
         )
         answers = Answers.from_picks(batch, done.picks, status, done.entries)
-        answers.message = messages((unfinished, unfinished_message(deadline)))
+        answers.message = messages((unfinished, why))
         return answers
 
 

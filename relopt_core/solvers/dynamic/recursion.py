@@ -13,6 +13,7 @@ from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.batch import Batch
 from relopt_core.ceilings import FRONTIER_BYTES
 from relopt_core.kernels import kernel
+from relopt_core.solvers.answers import Status
 from relopt_core.solvers.base import Deadline
 from relopt_core.solvers.heuristics.climb import _mark_fitting as mark_fitting
 from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE
@@ -104,8 +105,10 @@ def _enough_state(batch: Batch, state: Floats, value: Floats, most_value: Floats
     return np.asarray((least + 1e-9 * np.abs(least)).reshape(-1, stages).sum(axis=1))
 
 
-def unfinished_message(deadline: Deadline) -> str:
-    return TIME_LIMIT_MESSAGE if deadline.passed else FRONTIER_BYTES.refusal("The recursion's table")
+def why_unfinished(deadline: Deadline) -> tuple[Status, str]:
+    if deadline.passed:
+        return Status.TIMEOUT, TIME_LIMIT_MESSAGE
+    return Status.NOT_FOUND, FRONTIER_BYTES.refusal("The recursion's table")
 
 
 @kernel
