@@ -1,8 +1,9 @@
 """Questions to a scheduler, which never wait for ever."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from collections.abc import Awaitable, Callable, Coroutine
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
 from distributed import Client
 
@@ -31,26 +32,34 @@ def ask(client: Client, question: Callable[[], Awaitable[Answer]], patience: flo
     if client.status != "running":
         raise lost
     try:
-        return asyncio.run_coroutine_threadsafe(answer(), client.loop.asyncio_loop).result()
+        return start(client, answer()).result()
     except OSError as error:
         raise lost from error
 
 
+def start(client: Client, coroutine: Coroutine[Any, Any, Answer]) -> Future[Answer]:
+    """On the client's event loop, where its methods can be awaited."""
+    loop: Any = client.loop
+    return asyncio.run_coroutine_threadsafe(coroutine, loop.asyncio_loop)
+
+
 def count_threads(client: Client, wait: float = DEFAULT_WAIT) -> int:
     """How many tasks the cluster can run at once. It costs the same for any number of workers."""
-    identity = ask(client, lambda: client.scheduler.identity(n_workers=0), max(wait, DEFAULT_WAIT))
+    scheduler: Any = client.scheduler
+    identity = ask(client, lambda: scheduler.identity(n_workers=0), max(wait, DEFAULT_WAIT))
     return int(identity["total_threads"])
 
 
 def lost_scheduler(client: Client) -> ClusterError:
-    return ClusterError(f"The connection to {_scheduler(client)} was lost.")
+    return ClusterError(f"The connection to the scheduler {address_of(client)} was lost.")
 
 
 def no_workers(client: Client, wait: float) -> ClusterError:
     return ClusterError(
-        f"No workers were at {_scheduler(client)} for {wait:g} s. Start some, or allow longer with --wait."
+        f"No workers were at the scheduler {address_of(client)} for {wait:g} s. "
+        "Start some, or allow longer with --wait."
     )
 
 
-def _scheduler(client: Client) -> str:
-    return f"the scheduler {client.scheduler.address}" if client.scheduler else "the scheduler"
+def address_of(client: Client) -> str:
+    return str(client.scheduler.address) if client.scheduler else "of this closed client"

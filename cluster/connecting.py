@@ -89,7 +89,7 @@ def _address_in(file: Path) -> str:
 def _knock(address: str, security: Security, seconds: float) -> None:
     """A Client would wait for ever on a port that accepts and says nothing, and leak a thread on failing."""
     encrypted = address.startswith(("tls:", "wss:"))
-    if encrypted and not security.tls_ca_file:
+    if encrypted and not security.get_tls_config_for_role("client")["ca_file"]:
         raise ClusterError(
             f"The scheduler at {address} needs TLS. Give --tls-ca-file, --tls-cert and --tls-key."
         )
@@ -105,7 +105,7 @@ def _knock(address: str, security: Security, seconds: float) -> None:
         cause: BaseException | None = error
         while cause and not isinstance(cause, ssl.SSLCertVerificationError):
             cause = cause.__cause__
-        if cause:
+        if isinstance(cause, ssl.SSLCertVerificationError):
             raise ClusterError(
                 f"The TLS certificate of the scheduler at {address} is not trusted: {cause.verify_message}. "
                 "Give the --tls-ca-file that signed it."

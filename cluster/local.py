@@ -17,6 +17,8 @@ from cluster.target import LOOPBACK
 _CONFIG = {
     # `run_tasks` finds the guilty task itself, sooner than Dask's retries would.
     "distributed.scheduler.allowed-failures": 0,
+    # Near the end of a short run, a task must not wait a second behind another while a worker is idle.
+    "distributed.scheduler.work-stealing-interval": "50ms",
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
 }
@@ -31,7 +33,7 @@ class _NurseryWorker(ProcessInterface):
     """What LocalCluster sees of a worker process."""
 
     def __init__(self, scheduler: str, nursery: Nursery, name: object, **options: Any) -> None:
-        super().__init__()
+        ProcessInterface.__init__(self)
         # The name is dropped: a replacement may join before the scheduler has missed the dead worker.
         nursery.add_worker(
             dask.config.global_config, options | {"scheduler_ip": scheduler, "dashboard": False}
@@ -50,33 +52,34 @@ def local_cluster(
 ) -> Iterator[LocalCluster]:
     """A scheduler in this process, and workers of one thread that have joined it. By default, one a core."""
     workers = CPU_COUNT if workers is None else workers
-    config = _CONFIG if dashboard else _CONFIG | _PRIVATE
-    with closing(take_nursery(preload)) as nursery, dask.config.set(config):
+    with closing(take_nursery(preload)) as nursery:
         try:
-            cluster = LocalCluster(
-                n_workers=workers,
-                processes=True,
-                threads_per_worker=1,
-                worker_class=_NurseryWorker,
-                nursery=nursery,
-                # A worker that Dask pauses for its memory never resumes: it has no results to spill.
-                memory_limit=0,
-                host=host,
-                scheduler_port=port,
-                security=security,
-                # Dask serves HTTP even without a dashboard, on all interfaces unless it is given an address.
-                dashboard_address=dashboard or f"{LOOPBACK}:0",
-                worker_dashboard_address=f"{LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": dashboard is not None},
-                silence_logs=False,
-            )
+            with dask.config.set(_CONFIG if dashboard else _CONFIG | _PRIVATE):
+                cluster = LocalCluster(
+                    n_workers=workers,
+                    processes=True,
+                    threads_per_worker=1,
+                    worker_class=_NurseryWorker,
+                    nursery=nursery,
+                    # A worker that Dask pauses for its memory never resumes: it has no results to spill.
+                    memory_limit=0,
+                    host=host,
+                    scheduler_port=port,
+                    security=security,
+                    # Dask serves HTTP even without a dashboard, on all interfaces unless given an address.
+                    dashboard_address=dashboard or f"{LOOPBACK}:0",
+                    worker_dashboard_address=f"{LOOPBACK}:0",
+                    scheduler_kwargs={"dashboard": dashboard is not None},
+                    silence_logs=False,
+                )
         except RuntimeError as error:
             cause = error.__cause__ or error
             raise ClusterError(
-                f"A scheduler could not start on {host}: {cause.__cause__ or cause}"
+                f"A scheduler could not start on {host}, port {port}: {cause.__cause__ or cause}"
             ) from error
+        # The workers are killed first, since closing them would wait for their tasks.
         with closing(cluster), closing(nursery):
-            while len(cluster.scheduler.workers) < workers:
+            while cluster.scheduler and len(cluster.scheduler.workers) < workers:
                 if not nursery.alive:
                     raise ClusterError("The local workers could not start. Their own message is above.")
                 time.sleep(0.005)

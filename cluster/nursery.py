@@ -5,7 +5,6 @@ script too. The nursery does neither. It takes pickled orders on its standard in
 when that closes, however its owner ended.
 """
 
-import atexit
 import gc
 import multiprocessing
 import os
@@ -16,8 +15,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from importlib import import_module
 from multiprocessing.process import BaseProcess
 from typing import Any, NoReturn
@@ -32,12 +31,18 @@ _BOOT = "import sys; sys.path[:] = sys.argv[1:]; from cluster.nursery import mai
 _early: dict[tuple[str, ...], "Nursery"] = {}
 
 
-def head_start(preload: Sequence[str] = ()) -> None:
+@contextmanager
+def head_start(preload: Sequence[str] = ()) -> Iterator[None]:
     """Begin a local cluster's imports now, beside the caller's own. Nothing listens until `connect`.
 
-    The next `connect` with the same `preload` takes them over. If none comes, they end with this process.
+    The first `connect` within, with the same `preload`, takes them over.
     """
-    _early[tuple(preload)] = take_nursery(preload)
+    with closing(Nursery(preload)) as nursery:
+        _early[tuple(preload)] = nursery
+        try:
+            yield
+        finally:
+            _early.pop(tuple(preload), None)
 
 
 def take_nursery(preload: Sequence[str]) -> "Nursery":
@@ -56,7 +61,6 @@ class Nursery:
             start_new_session=True,  # Ctrl-C is for the owner alone.
         )
         self._has_workers = False
-        atexit.register(self.close)
         self._send(list(preload))
 
     @property
@@ -69,7 +73,6 @@ class Nursery:
         self._send((config, options))
 
     def close(self) -> None:
-        atexit.unregister(self.close)
         if not self._has_workers:
             self._process.kill()
         assert self._process.stdin

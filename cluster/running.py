@@ -16,7 +16,7 @@ from typing import Any, Generic, TypeVar
 from distributed import Client, Future, KilledWorker
 from distributed.protocol.pickle import dumps
 
-from cluster.asking import ask, count_threads, lost_scheduler, no_workers
+from cluster.asking import ask, count_threads, lost_scheduler, no_workers, start
 from cluster.calls import WORK, Call, KilledItsWorker
 from cluster.errors import ClusterError
 from cluster.target import DEFAULT_WAIT
@@ -156,7 +156,7 @@ class _Window(Generic[Task]):
                 raise lost_scheduler(self._client) from error
             raise
         self._flying[future] = attempt
-        asyncio.run_coroutine_threadsafe(self._fetch(future), self._client.loop.asyncio_loop)
+        start(self._client, self._fetch(future))
 
     async def _fetch(self, future: "Future[Any]") -> None:
         try:

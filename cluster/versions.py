@@ -8,7 +8,7 @@ from typing import Any
 
 from distributed import Client
 
-from cluster.asking import ask
+from cluster.asking import address_of, ask
 from cluster.errors import ClusterError
 
 _DISTRIBUTION = "relopt"
@@ -26,7 +26,7 @@ def check_scheduler(client: Client) -> None:
     """Raise a ClusterError if the scheduler lacks this release."""
 
     async def call(function: Callable[[str], Any], argument: str) -> dict[str, Any]:
-        who = f"The scheduler at {client.scheduler.address}"
+        who = f"The scheduler at {address_of(client)}"
         try:
             return {who: await client.run_on_scheduler(function, argument)}
         except ImportError as error:

@@ -36,6 +36,8 @@ def main() -> NoReturn:
     """The program's entry point."""
     # Imports make many objects and free none: collecting among them, then and at exit, is time lost.
     gc.set_threshold(100_000)
+    # Our matrices are small, and idle BLAS threads spin on the cores that the workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

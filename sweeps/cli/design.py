@@ -5,7 +5,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from itertools import groupby
 from pathlib import Path
@@ -58,7 +58,7 @@ def _read_value(text: str) -> Any:
     return text
 
 
-def _set_option(meaning: str) -> Any:
+def _set_option(meaning: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return click.option(
         "--set", "changes", metavar="KEY=VALUE", multiple=True, callback=_read_assignments, help=meaning
     )
@@ -130,18 +130,22 @@ def _show_solution(problem: "Problem", solution: "Solution") -> None:
         show(row["message"])
     if not (stages := solution.stages()):
         return
-    totals = {name: row[name] for name in ("reliability", "unreliability", *problem.resources)}
-    if row["objective"] not in totals.values():
-        totals["profit"] = row["objective"]
-    if solution.status != "optimal":
-        totals["least possible loss"] = row["bound"]
     for stage in stages:
         stage["before rounding"] = row.get(f"relaxed_{stage['stage']}")
-    for table in (stages, [totals], solution.slacks()):
+    for table in (stages, [_totals(problem, row)], solution.slacks()):
         if table:
             filled = [name for name in table[0] if any(cell(line[name]) for line in table)]
             show()
             show_table({name: line[name] for name in filled} for line in table)
+
+
+def _totals(problem: "Problem", row: Mapping[str, Any]) -> dict[str, Any]:
+    totals = {name: row[name] for name in ("reliability", "unreliability", *problem.resources)}
+    bound = None if row["status"] == "optimal" else row["bound"]
+    if problem.objective == "profit":
+        return totals | {"profit": row["objective"], "no profit above": bound and -bound}
+    loss = "unreliability" if problem.charged is None else problem.resources[problem.charged]
+    return totals | {f"no {loss} below": bound}
 
 
 @click.command()
@@ -234,8 +238,7 @@ def solvers(file: str | None, changes: dict[str, Any]) -> None:
             show(f"  Does not apply: {reason}." if reason else "  Applies.", "yellow" if reason else "green")
         for key, setting in settings_of(solver).items():
             default = key if setting.default is None else f"{key} = {cell(setting.default)}"
-            choices = f" ({', '.join(setting.choices)})" if setting.choices else ""
-            show(f"  {default:<22} {setting.help}{choices}".rstrip())
+            show(f"  {default:<22} {setting.help}".rstrip())
         show()
 
 

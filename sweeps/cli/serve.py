@@ -32,7 +32,9 @@ def cluster_group() -> None:
 
 
 @cluster_group.command()
-@click.option("--workers", type=click.IntRange(min=0), help="Worker processes.  [default: one a core]")
+@click.option(
+    "--workers", type=click.IntRange(min=0), metavar="N", help="Worker processes.  [default: one a core]"
+)
 @click.option("--host", default=LOOPBACK, show_default=True, help="The address to listen on.")
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=DEFAULT_PORT, show_default=True, help="0 takes any."
@@ -70,6 +72,7 @@ def up(
         show(f"Workers:   {len(standing.workers)}")
         say(f"Use it with: relopt run SWEEP --out DIR --scheduler {standing.scheduler_address}")
         say("Ctrl-C stops it.")
+        assert standing.scheduler
         standing.sync(standing.scheduler.finished)
 
 

@@ -45,7 +45,7 @@ def run(sweep: str, out: str, detach: bool, fail_fast: bool, retry_failed: bool,
     """Run, resume or extend a sweep."""
     target = cluster.Target(**place)
     if target.local and not detach:
-        cluster.head_start(PRELOAD)
+        click.get_current_context().with_resource(cluster.head_start(PRELOAD))
     from sweeps.running import background
     from sweeps.running.driver import Request, drive
     from sweeps.running.progress import Progress

@@ -53,12 +53,19 @@ def test_no_process_outlives_a_killed_owner(processes):
 
 def test_a_head_start_is_taken_over_and_ends_with_the_cluster():
     before = set(psutil.Process().children())
-    head_start(["json"])
-    (nursery,) = set(psutil.Process().children()) - before
-    with connect(Target(workers=1), preload=["json"]) as client:
-        (worker,) = map(psutil.Process, client.run(os.getpid).values())
-        assert worker.parent() == nursery
-    assert is_gone(worker) and is_gone(nursery)
+    with head_start(["json"]):
+        (nursery,) = set(psutil.Process().children()) - before
+        with connect(Target(workers=1), preload=["json"]) as client:
+            (worker,) = map(psutil.Process, client.run(os.getpid).values())
+            assert worker.parent() == nursery
+        assert is_gone(worker) and is_gone(nursery)
+
+
+def test_an_unused_head_start_leaves_nothing():
+    before = set(psutil.Process().children())
+    with head_start():
+        pass
+    assert set(psutil.Process().children()) <= before
 
 
 def test_workers_that_cannot_start_are_an_error_not_a_hang():

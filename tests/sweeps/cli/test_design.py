@@ -2,6 +2,7 @@ import csv
 import ctypes
 import io
 import json
+import re
 import shutil
 from importlib.metadata import version
 
@@ -12,7 +13,7 @@ import relopt_core
 from relopt_core.solvers.registry import solver_names
 from sweeps import load_sweep
 from sweeps.examples import descriptions
-from tests.support import DATA
+from tests.support import DATA, ROOT
 
 FIVE_STAGE = DATA / "problems" / "five-stage.toml"
 BRIDGE = DATA / "problems" / "bridge.toml"
@@ -58,6 +59,17 @@ def test_no_feasible_design_is_status_1(relopt):
     assert shown.status == row.status == 1
     assert "no design is within the limits" in shown.out
     assert strict_json(row.out)["reliability"] is None
+
+
+def test_a_broken_limit_is_status_1_with_its_slack_and_the_bound(relopt):
+    outcome = relopt("solve", FIVE_STAGE, "--solver", "dp-lagrange", "--set", "multiplier=0")
+    assert outcome.status == 1
+    assert re.search(r"budget.weight +200 +[\d.]+ +-\d", outcome.out)
+    assert "no unreliability below" in outcome.out
+
+
+def test_profit_is_shown(relopt):
+    assert re.search(r"profit\n.* 1.32133\n", relopt("solve", DATA / "problems" / "profit.toml").out)
 
 
 def test_a_trace_is_a_table_and_never_spoils_json(relopt):
@@ -163,3 +175,11 @@ def test_an_example_never_replaces_an_edited_file(relopt, tmp_path):
 
 def test_version(relopt):
     assert relopt("--version") == (0, f"relopt {version('relopt')}\n", "")
+
+
+def test_the_manual_shows_what_the_commands_print(relopt, tmp_path):
+    manual = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    examples = re.findall(r"```console\n\$ relopt (.*?)\n(.*?)```", manual, re.S)
+    assert len(examples) >= 3
+    for command, printed in examples:
+        assert relopt(*command.split(), cwd=tmp_path)[:2] == (0, printed)
