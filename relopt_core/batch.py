@@ -58,8 +58,8 @@ class Batch:
             strictest = min(self.target.min(), problem.function_targets.min(initial=1.0), 1e-20)
             negligible = max(1e-17 * strictest, 1e-300)
         return Needs(
-            budget=self._per_scenario(self.padded_budget),
-            floor=self._per_scenario(self.padded_floor),
+            budget=self.greatest_by_scenario(self.padded_budget),
+            floor=self.greatest_by_scenario(self.padded_floor),
             spared=sorted({*problem.budgeted, *charged, *traded}),
             floored=problem.floored,
             negligible=negligible,
@@ -76,11 +76,13 @@ class Batch:
     def point(self, index: int) -> "Batch":
         return self if len(self) == 1 else self.take(np.array([index]))
 
-    def _per_scenario(self, limits: Floats) -> Floats:
+    def greatest_by_scenario(self, limits: Floats) -> Floats:
+        """[scenario, column], from limits[point, column]."""
         if self.problem.scenarios == 1:
             return np.array([[column.max() for column in limits.T]])
         greatest = np.full((self.problem.scenarios, limits.shape[1]), -np.inf)
-        np.maximum.at(greatest, self.scenario, limits)
+        for column, values in zip(greatest.T, limits.T, strict=True):
+            np.maximum.at(column, self.scenario, values)
         return greatest
 
 

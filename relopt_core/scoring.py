@@ -6,6 +6,7 @@ import numpy as np
 
 from relopt_core.arrays import Bools, Floats, Ints, hazard, without_noise
 from relopt_core.batch import Batch, padded
+from relopt_core.model.menus import Menus
 from relopt_core.model.mixing import add_units, no_units
 from relopt_core.model.problem import Problem
 
@@ -69,6 +70,19 @@ def score(problem: Problem, units: Ints, r: Floats | None = None, scenario: Ints
     use = np.empty((count, len(problem.resources)))
     for resource in range(use.shape[1]):
         use[:, resource] = np.bincount(design, used[:, resource], count)
+    return _score_system(problem, valid, q, use, scenario)
+
+
+def score_picks(menus: Menus, picks: Ints) -> Scores:
+    """Score picks[design, stage] of one scenario's menus, which hold each stage's numbers already."""
+    use = np.zeros((len(picks), menus.use.shape[1]))
+    for own in picks.T:
+        use += menus.use.take(own, axis=0)
+    valid, scenario = np.ones(len(picks), dtype=np.bool_), np.zeros(len(picks), dtype=np.int64)
+    return _score_system(menus.problem, valid, np.ascontiguousarray(menus.q[picks]), use, scenario)
+
+
+def _score_system(problem: Problem, valid: Bools, q: Floats, use: Floats, scenario: Ints) -> Scores:
     use = without_noise(use)
     unreliability, reliability = problem.structure.outcomes(q)
     objective, loss = reliability, unreliability
@@ -77,7 +91,7 @@ def score(problem: Problem, units: Ints, r: Floats | None = None, scenario: Ints
     elif problem.objective == "profit":
         objective = problem.revenue[scenario] * reliability - use[:, problem.charged]
         loss = -objective
-    function_hazard = np.empty((count, len(problem.functions)))
+    function_hazard = np.empty((len(q), len(problem.functions)))
     for function, stages in enumerate(problem.function_stages):
         function_hazard[:, function] = (hazard(q) * stages).sum(axis=1)
     return Scores(valid, q, use, unreliability, reliability, function_hazard, objective, loss)

@@ -51,10 +51,10 @@ def design_values(
     """One numpy array for each column of `design_schema`."""
     columns = [scores.reliability, scores.unreliability, scores.objective, *scores.use.T]
     columns += list(np.exp(-scores.function_hazard).T)
-    totals = np.add.reduceat(units, problem.first_part[:-1], axis=1).T
+    units = np.asfortranarray(units)
     for index, stage in enumerate(problem.stages):
         own = units[:, stage.parts.start : stage.parts.stop]
-        columns.append(totals[index])
+        columns.append(own.sum(axis=1) if stage.options else own[:, 0])
         if stage.mix:
             columns += list(own.T)
         elif stage.options:

@@ -10,6 +10,7 @@ from relopt_core.ceilings import CHOICES
 from relopt_core.errors import InputError
 from relopt_core.model.dominance import keep_undominated
 from relopt_core.model.mixing import mix_options
+from relopt_core.model.ordering import order_within
 from relopt_core.model.problem import Problem
 from relopt_core.model.reach import Needs, Reach, find_reach
 
@@ -40,7 +41,11 @@ class Menus:
     def design(self, picks: Ints) -> Ints:
         """The units of each part, from one choice a stage in the last axis."""
         stage = self.problem.stage_of_part
-        return self.units[picks[..., stage], np.arange(len(stage)) - self.problem.first_part[stage]]
+        option = np.arange(len(stage)) - self.problem.first_part[stage]
+        # Each part's units lie together in memory, as the columns of a table do.
+        places = (picks.T * self.units.shape[1])[stage]
+        places.T[...] += option
+        return self.units.take(places).T
 
 
 def build_menus(problem: Problem, needs: Needs) -> Menus:
@@ -66,9 +71,9 @@ def build_menus(problem: Problem, needs: Needs) -> Menus:
 
     keys = np.column_stack([np.maximum(q, needs.negligible), needs.oriented(use)])
     # Ties go to the choice that uses less of the other resources, then to fewer units.
-    order = np.lexsort((units.sum(axis=1), *use.T[::-1], *keys.T[::-1], menu))
-    kept = order[keep_undominated(np.ascontiguousarray(keys[order]), menu[order])]
-    kept = kept[np.lexsort((-q[kept], menu[kept]))]
+    order = order_within(menu, np.column_stack([keys, use, units.sum(axis=1)]))
+    kept = order[keep_undominated(keys.take(order, axis=0), menu[order])]
+    kept = kept[order_within(menu[kept], -q[kept, None])]
     return Menus(problem, np.searchsorted(menu[kept], np.arange(count + 1)), q[kept], use[kept], units[kept])
 
 

@@ -8,6 +8,7 @@ from relopt_core.arrays import Floats, Ints, ranges
 from relopt_core.ceilings import CHOICES
 from relopt_core.errors import InputError
 from relopt_core.model.dominance import keep_undominated
+from relopt_core.model.ordering import order_within
 from relopt_core.model.problem import Problem
 from relopt_core.model.reach import Needs
 
@@ -91,9 +92,7 @@ def mix_options(problem: Problem, needs: Needs, room: Floats, part: Ints, x: Int
             if counts_down:
                 keys.append(new.units.sum(axis=1) * np.isfinite(most[new.menu]))
         table = np.column_stack(keys)
-        order = np.lexsort((table[:, 0], new.menu))
-        if (np.diff(table[order, 0]) == 0).any():
-            order = np.lexsort((*table.T[::-1], new.menu))
+        order = order_within(new.menu, table)
         return new.take(order[keep_undominated(table.take(order, axis=0), new.menu[order])])
 
     for option in range(widest := options[menu].max()):

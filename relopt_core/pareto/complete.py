@@ -14,17 +14,17 @@ from relopt_core.errors import InputError
 from relopt_core.model.menus import Menus, build_menus
 from relopt_core.model.problem import Problem
 from relopt_core.pareto.filter import nondominated
-from relopt_core.pareto.front import series_front
-from relopt_core.pareto.ledger import ledger_of
-from relopt_core.pareto.networks import network_front
-from relopt_core.scoring import score
-from relopt_core.tables import design_table
+from relopt_core.pareto.front import Front
+from relopt_core.pareto.ledger import Ledger, ledger_of
+from relopt_core.pareto.networks import network_picks
+from relopt_core.scoring import score_picks
+from relopt_core.tables import arrow_array, design_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Bytes that each part of each design takes while it is scored and made a table.
-BYTES_PER_PART = 100
+BYTES_PER_PART = 50
 # A part that still fits every budget with this many units is limited by none.
 COUNTLESS = 1e12
 
@@ -66,17 +66,15 @@ def frontier_table(problem: Problem, resources: Sequence[str] | None = None) -> 
         raise InputError(f"{problem.origin}: {reason}.")
     batch = make_batch(problem)
     menus = build_menus(problem, batch.needs(tuple(traded)))
-    units = menus.design(_picks(batch, menus, traded))
-    scores = score(problem, units)
+    picks = _picks(batch, menus, traded)
+    scores = score_picks(menus, picks)
     # Whichever of the two chances is small has the digits that tell designs apart.
     with np.errstate(divide="ignore", over="ignore"):
         odds = scores.unreliability / scores.reliability
     points = np.column_stack([scores.use[:, traded], odds])
     kept = np.flatnonzero(nondominated(points))
     kept = kept[np.lexsort(points[kept].T[::-1])]
-    from relopt_core.tables import arrow_array
-
-    return design_table(problem, scores, units).take(arrow_array(kept))
+    return design_table(problem, scores, menus.design(picks)).take(arrow_array(kept))
 
 
 def _traded(problem: Problem, resources: Sequence[str] | None) -> list[int]:
@@ -93,23 +91,28 @@ def _traded(problem: Problem, resources: Sequence[str] | None) -> list[int]:
 
 
 def _picks(batch: Batch, menus: Menus, traded: list[int]) -> Ints:
-    """[design, stage]: the choices of the frontier's designs, and perhaps of some that tie with them."""
+    """[design, stage]: the choices of the frontier's designs, and of some that only just miss it."""
     problem, most_bytes = batch.problem, FRONTIER_BYTES.value
     ledger = ledger_of(batch, menus, list(dict.fromkeys([*traded, *problem.budgeted])))
-    objectives = 1 + len(traded)
-    only_limited = list(range(objectives, ledger.limit.shape[1]))
+    only_limited = range(1 + len(traded), ledger.limit.shape[1])
+    most_designs = most_bytes // (BYTES_PER_PART * len(problem.stage_of_part))
     if problem.structure.is_series:
-        front = series_front(
-            ledger, batch.scenario, ledger.limit, np.array([np.inf]), most_bytes, only_limited
-        )
-        front = front if front.finished[0] else None
-        if front is not None:
-            rows = np.arange(len(front.labels))
-            if only_limited:
-                rows = rows[nondominated(front.labels[:, :objectives])]
-            if len(rows) * len(problem.stage_of_part) * BYTES_PER_PART <= most_bytes:
-                return front.picks(rows)
-    elif found := network_front(ledger, menus, batch.padded_target[0], most_bytes, only_limited):
-        return found[1]
-    fix = "Tighten the budgets, lower max_units, trade fewer resources, sweep a grid of budgets instead"
-    raise InputError(FRONTIER_BYTES.refusal(problem.origin, fix))
+        # Later stages add to the designs of the earlier ones, unless other limits thin them out again.
+        most_labels = np.inf if only_limited or problem.has_target else most_designs
+        picks = _series_picks(ledger, only_limited, most_bytes, most_labels)
+    else:
+        picks = network_picks(ledger, menus, batch.padded_target[0], only_limited, most_bytes)
+    if picks is None or len(picks) > most_designs:
+        fix = "Tighten the budgets, lower max_units, trade fewer resources, sweep a grid of budgets instead"
+        raise InputError(FRONTIER_BYTES.refusal(problem.origin, fix))
+    return picks
+
+
+def _series_picks(ledger: Ledger, only_limited: range, most_bytes: int, most_labels: float) -> Ints | None:
+    front = Front(ledger, np.zeros(1, dtype=np.int64), ledger.limit, only_limited)
+    while front.stage < ledger.stages:
+        front.add_stage(most_bytes)
+        if not front.alive[0] or len(front.labels) > most_labels:
+            return None
+    rows = np.arange(len(front.labels))
+    return front.trail.picks(rows[nondominated(front.labels[:, : only_limited.start])] if only_limited else rows)

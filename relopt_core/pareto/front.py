@@ -1,99 +1,77 @@
 """The undominated designs of a series system, found by adding one stage at a time to a set of labels."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.kernels import kernel
-from relopt_core.pareto.grid import extend_on_grid
-from relopt_core.pareto.labels import CHOICE, EXTRA, PARENT, undominated, with_room
+from relopt_core.pareto.grid import OUTER, extend_on_grid
+from relopt_core.pareto.labels import CHOICE, COPIES, EXTRA, PARENT, Trail, undominated, with_room
 from relopt_core.pareto.ledger import Ledger
 
 # Work is counted in candidates that are thinned by a tree. The grid handles this many for the price of one.
-GRID_SPEED = 200
+GRID_SPEED = 150
 # The widest range of whole numbers that is swept as a grid.
 GRID_SPAN = 1_000_000
-# Copies of a label that exist while it is thinned: itself, its tree nodes and its places in orders.
-COPIES = 6
 
 
-@dataclass(frozen=True, eq=False)
 class Front:
-    """The labels of some scenarios end to end. A scenario that was given up has none."""
+    """The undominated labels of some scenarios end to end, each within its row of `limit`.
 
-    labels: Floats
-    first: Ints  # where each scenario's labels begin, and last their number
-    finished: Bools
-    work: Floats
-    trail: list[tuple[Ints, Ints]]  # for each stage, each label's parent and choice
-
-    def picks(self, rows: Ints) -> Ints:
-        """[row, stage]: the choices of some labels."""
-        picks = np.empty((len(self.trail), len(rows)), dtype=np.int64)
-        for stage, (parent, choice) in reversed(list(enumerate(self.trail))):
-            picks[stage], rows = choice[rows], parent[rows]
-        return picks.T
-
-
-def extremes(ledger: Ledger, extreme: np.ufunc) -> Floats:
-    """[scenario, stage, column]: the least or greatest value in each menu, and 0 in an empty one."""
-    filled = np.diff(ledger.start) > 0
-    values = np.zeros((len(filled), ledger.table.shape[1] - 1))
-    values[filled] = extreme.reduceat(ledger.table[:, :-1], ledger.start[:-1][filled])
-    return values.reshape(-1, ledger.stages, values.shape[1])
-
-
-def still_to_come(values: Floats) -> Floats:
-    """The sums over later stages of values[scenario, stage, column]."""
-    sums = np.zeros_like(values)
-    sums[:, :-1] = np.cumsum(values[:, :0:-1], axis=1)[:, ::-1]
-    return sums
-
-
-def series_front(
-    ledger: Ledger,
-    scenarios: Ints,
-    limit: Floats,
-    allowance: Floats,
-    most_bytes: float,
-    only_limited: list[int] | None = None,
-    stop: Callable[[], bool] = bool,
-) -> Front:
-    """Each scenario's undominated designs within its row of `limit`, unless that needs too much.
-
-    In `only_limited` columns, all totals within the limit are equally good.
+    In an `only_limited` column, all totals within the limit are equally good.
     """
-    width, count = limit.shape[1], len(scenarios)
-    least, greatest = extremes(ledger, np.minimum)[scenarios], extremes(ledger, np.maximum)[scenarios]
-    room = limit[:, None] - still_to_come(least)
-    safe = np.full(room.shape, -np.inf)
-    if only_limited:
-        safe[..., only_limited] = (limit[:, None] - still_to_come(greatest))[..., only_limited]
-    span = np.minimum(greatest.sum(axis=1), limit) - least.sum(axis=1) + (greatest - least).max(axis=1)
-    on_grid = (ledger.whole[scenarios] & (span <= GRID_SPAN))[:, 1:].all(axis=1) & (width <= 3)
 
-    labels, first = np.zeros((count, width + EXTRA)), np.arange(count + 1)
-    finished, work, trail = np.ones(count, dtype=np.bool_), np.zeros(count), []
-    for stage in range(ledger.stages):
-        if stop():
-            finished[:] = False
-        menu = scenarios * ledger.stages + stage
-        begin, end = ledger.start[menu], ledger.start[menu + 1]
-        candidates = np.diff(first) * (end - begin)
-        steps = np.where(
-            on_grid, (candidates + span[:, min(1, width - 1)] * (end - begin)) / GRID_SPEED, candidates
+    def __init__(self, ledger: Ledger, scenarios: Ints, limit: Floats, only_limited: Sequence[int] = ()) -> None:
+        self.ledger, self.scenarios, self.trail = ledger, scenarios, Trail()
+        count, width = limit.shape
+        self.labels = np.zeros((count, width + EXTRA))
+        self.first = np.arange(count + 1)  # where each scenario's labels begin, and last their number
+        self.alive = np.ones(count, dtype=np.bool_)  # a scenario that is given up loses its labels
+        self.stage = 0
+
+        least, greatest = ledger.extremes(np.minimum)[scenarios], ledger.extremes(np.maximum)[scenarios]
+        self._room, self._safe = headroom(limit, least, greatest, only_limited)
+        span = np.minimum(greatest.sum(axis=1), limit) - least.sum(axis=1) + (greatest - least).max(axis=1)
+        self._on_grid = (ledger.whole[scenarios] & (span <= GRID_SPAN))[:, OUTER:].all(axis=1) & (width <= 3)
+        self._sweeps = span[:, OUTER:][:, :1].sum(axis=1)
+        menu = scenarios * ledger.stages + np.arange(ledger.stages)[:, None]
+        self._begin, self._end = ledger.start[menu], ledger.start[menu + 1]
+
+    def next_work(self) -> Floats:
+        """About how much work each scenario's next stage takes."""
+        labels, choices = np.diff(self.first), self._end[self.stage] - self._begin[self.stage]
+        return choices * np.where(self._on_grid, (labels + self._sweeps) / GRID_SPEED, labels)
+
+    def add_stage(self, most_bytes: float) -> None:
+        """Scenarios whose labels do not fit the memory are given up."""
+        most = int((most_bytes - self.trail.bytes) / (COPIES * 8 * self.labels.shape[1]))
+        own = [values[self.stage] for values in (self._begin, self._end, self._room, self._safe)]
+        self.labels, self.first = _add_stage(
+            self.labels, self.first, self.ledger.table, *own, self._on_grid, most, self.alive
         )
-        # Later stages seldom take less work than this one, so a hopeless scenario is given up early.
-        finished &= work + steps * (ledger.stages - stage + 1) / 2 <= allowance
-        work += steps * finished
-        most = int(most_bytes / (8 * COPIES * (width + EXTRA)))
-        bounds = np.ascontiguousarray(room[:, stage]), np.ascontiguousarray(safe[:, stage])
-        labels, first = _add_stage(labels, first, ledger.table, begin, end, *bounds, on_grid, most, finished)
-        trail.append((labels[:, PARENT].astype(np.int32), labels[:, CHOICE].astype(np.int32)))
-        most_bytes -= 8 * len(labels)
-    return Front(labels, first, finished, work, trail)
+        self.trail.append(self.labels)
+        self.stage += 1
+
+
+def headroom(limit: Floats, least: Floats, greatest: Floats, only_limited: Sequence[int]) -> tuple[Floats, Floats]:
+    """[stage, scenario, column]: the totals above which a label must break its limit, and below which it cannot.
+
+    `least` and `greatest` are each menu's extremes, as [scenario, stage, column].
+    """
+
+    def left_after(values: Floats) -> Floats:
+        later = np.zeros((values.shape[1], *limit.shape))
+        later[:-1] = np.cumsum(values.swapaxes(0, 1)[:0:-1], axis=0)[::-1]
+        return limit - later
+
+    room = left_after(least)
+    safe = np.full_like(room, -np.inf)
+    if columns := list(only_limited):
+        # The margin keeps rounding from lifting a safe label over its limit.
+        margin = 1e-12 * (np.abs(greatest).sum(axis=1) + np.abs(np.nan_to_num(limit, posinf=0)))
+        safe[..., columns] = (left_after(greatest) - margin)[..., columns]
+    return room, safe
 
 
 @kernel
@@ -107,19 +85,19 @@ def _add_stage(
     safe: Floats,
     on_grid: Bools,
     most: int,
-    finished: Bools,
+    alive: Bools,
 ) -> tuple[Floats, Ints]:
     made, made_first = np.empty((len(labels), labels.shape[1])), np.empty(len(first), np.int64)
     count = made_first[0] = 0
-    for group in range(len(finished)):
+    for group in range(len(alive)):
         own, menu = labels[first[group] : first[group + 1]], table[begin[group] : end[group]]
-        if finished[group] and len(own) and len(menu):
+        if alive[group] and len(own) and len(menu):
             if on_grid[group]:
                 new = extend_on_grid(own, menu, room[group], most - count)
             else:
                 new = _extend(own, menu, room[group], safe[group], most - count)
-            finished[group] = count + len(new) <= most
-            if finished[group]:
+            alive[group] = count + len(new) <= most
+            if alive[group]:
                 made = with_room(made, count, count + len(new))
                 for row in range(len(new)):
                     for column in range(new.shape[1]):

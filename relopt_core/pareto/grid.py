@@ -11,7 +11,7 @@ from relopt_core.kernels import kernel
 from relopt_core.pareto.labels import CHOICE, EXTRA, PARENT, TAG, with_room
 from relopt_core.pareto.ledger import HAZARD
 
-OUTER, INNER = 1, 2
+OUTER, INNER = HAZARD + 1, HAZARD + 2
 
 
 @kernel

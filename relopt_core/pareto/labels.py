@@ -7,48 +7,46 @@ import numpy as np
 
 from relopt_core.arrays import Floats, Ints
 from relopt_core.kernels import kernel
+from relopt_core.model.ordering import ranking
 from relopt_core.pareto.tree import first_within, insert, plant
 
 TAG, PARENT, CHOICE = -3, -2, -1
 EXTRA = 3
+# Copies of a label that exist while it is thinned: itself, its tree nodes and its places in orders.
+COPIES = 6
 
 
-@kernel
-def ranking(labels: Floats) -> Ints:
-    """The rows in order of their columns and tag, by merge sort."""
-    count, tag = len(labels), labels.shape[1] + TAG
-    order, merged = np.empty(count, np.int64), np.empty(count, np.int64)
-    for row in range(count):
-        order[row] = row
-    run = 1
-    while run < count:
-        for first in range(0, count, 2 * run):
-            middle, last = min(first + run, count), min(first + 2 * run, count)
-            left, right = first, middle
-            for place in range(first, last):
-                from_left = right == last
-                if left < middle and right < last:
-                    one, other, column = order[left], order[right], 0
-                    while column < tag and labels[one, column] == labels[other, column]:
-                        column += 1
-                    from_left = labels[one, column] <= labels[other, column]
-                merged[place] = order[left if from_left else right]
-                left, right = left + from_left, right + 1 - from_left
-        order, merged, run = merged, order, 2 * run
-    return order
+class Trail:
+    """Each stage's parents and choices, from which the last stage's labels get their designs back."""
+
+    def __init__(self) -> None:
+        self._steps: list[Ints] = []
+        self.bytes = 0
+
+    def append(self, labels: Floats) -> None:
+        self._steps.append(np.ascontiguousarray(labels[:, PARENT:].T, dtype=np.int32))
+        self.bytes += self._steps[-1].nbytes
+
+    def picks(self, rows: Ints) -> Ints:
+        """[row, step]: the choices that some of the last labels were made of."""
+        picks = np.empty((len(self._steps), len(rows)), dtype=np.int64)
+        for step, (parent, choice) in reversed(list(enumerate(self._steps))):
+            picks[step], rows = choice.take(rows), parent.take(rows)
+        return picks.T
 
 
 @kernel
 def undominated(labels: Floats) -> Floats:
     """The labels that no other is as good as in every column, in order. The least tag wins a tie."""
-    order, width = ranking(labels), labels.shape[1] - EXTRA
+    width = labels.shape[1] - EXTRA
+    order = ranking(labels, width + 1)
     tree, leaf = plant(labels, order, width)
     limit, count = np.empty(width), 0
     for rank in range(len(order)):
         row = order[rank]
         for column in range(width):
             limit[column] = labels[row, column]
-        if first_within(tree, limit, rank, rank >= 0) == rank:
+        if first_within(tree, limit, rank, np.bool_(True)) == rank:
             insert(tree, leaf[rank], labels, row, rank)
             order[count] = row
             count += 1

@@ -16,6 +16,7 @@ from relopt_core.model.menus import Menus
 from relopt_core.solvers.knapsack import allowed_hazard
 
 HAZARD = 0
+# A sum is exact if it is less than 2 ** 16 times each of its terms, and within 1e-11 of the true one.
 KEPT_BITS = 37
 _DROPPED_BITS = 53 - KEPT_BITS
 
@@ -38,6 +39,13 @@ class Ledger:
 
     def column_of(self, resource: int) -> int:
         return 1 + self.spared.index(resource)
+
+    def extremes(self, extreme: np.ufunc) -> Floats:
+        """[scenario, stage, column]: the least or greatest value in each menu, and 0 in an empty one."""
+        filled = np.diff(self.start) > 0
+        values = np.zeros((len(filled), self.limit.shape[1]))
+        values[filled] = extreme.reduceat(self.table[:, :-1], self.start[:-1][filled])
+        return values.reshape(-1, self.stages, values.shape[1])
 
 
 def ledger_of(batch: Batch, menus: Menus, spared: Sequence[int]) -> Ledger:

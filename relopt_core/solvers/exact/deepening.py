@@ -6,7 +6,7 @@ import numpy as np
 
 from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.kernels import kernel
-from relopt_core.pareto.labels import EXTRA, ranking
+from relopt_core.model.ordering import ranking
 from relopt_core.solvers.exact.halves import meet
 from relopt_core.solvers.exact.prices import LOSS, NOISE, cheapest, find_prices
 
@@ -64,7 +64,7 @@ def deepen(
 
         reduced, picks = np.empty(own[-1]), np.empty(stages, np.int64)
         cheapest(columns, rows, own, prices, reduced, picks)
-        second, relaxed, size = np.empty((stages, 1 + EXTRA)), 0.0, 0.0
+        second, relaxed, size = np.empty((stages, 1)), 0.0, 0.0
         for column in range(width):
             total = -limit[column] if column != LOSS and prices[column] else 0.0
             size += prices[column] * abs(total)
@@ -78,8 +78,8 @@ def deepen(
                 least, runner_up = min(least, reduced[place]), min(runner_up, max(least, reduced[place]))
             for place in range(own[stage], own[stage + 1]):
                 known.reduced[rows[place]] = reduced[place] = reduced[place] - least
-            second[stage, 0], second[stage, 1] = runner_up - least, stage
-        order, noise = ranking(second), NOISE * size * (1 + stages / 100)
+            second[stage, 0] = runner_up - least
+        order, noise = ranking(second, second.shape[1]), NOISE * size * (1 + stages / 100)
         known.relaxed[point] = known.bound[point] = relaxed = relaxed - noise
 
         reach, growth, before = second[order[min(width + 2, stages // 2)], 0], 2.0, 0

@@ -9,7 +9,8 @@ import numpy as np
 
 from relopt_core.arrays import Floats, Ints
 from relopt_core.kernels import kernel
-from relopt_core.pareto.labels import CHOICE, EXTRA, PARENT, ranking, undominated, with_room
+from relopt_core.model.ordering import ranking
+from relopt_core.pareto.labels import CHOICE, EXTRA, PARENT, undominated, with_room
 from relopt_core.pareto.tree import first_within, insert, plant
 from relopt_core.solvers.exact.prices import LOSS, offer
 
@@ -139,7 +140,7 @@ def _pair(
     best_picks: Ints,
 ) -> None:
     """Offers each dear label with its best cheap partner, where the two could equal the best so far."""
-    width, ranked = len(limit), ranking(cheap)
+    width, ranked = len(limit), ranking(cheap, len(limit) + 1)
     # The priced total is implied by the other columns for one label, but rules out whole boxes of the tree.
     keys = np.empty((len(cheap), width + 1))
     for label in range(len(cheap)):
@@ -157,7 +158,7 @@ def _pair(
         for column in range(width):
             room[column] = (min(limit[LOSS], best[LOSS]) if column == LOSS else limit[column]) - dear[label, column]
             room[width] += prices[column] * room[column] if prices[column] else 0.0
-        rank = first_within(tree, room, len(ranked), label < 0)
+        rank = first_within(tree, room, len(ranked), np.bool_(False))
         if rank < len(ranked):
             for side in range(2):
                 step = int(cheap[ranked[rank], PARENT] if side else dear[label, PARENT])

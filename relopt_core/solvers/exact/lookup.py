@@ -5,28 +5,27 @@ import numpy as np
 from relopt_core.arrays import Floats, Ints
 from relopt_core.batch import Batch
 from relopt_core.kernels import kernel
+from relopt_core.model.ordering import order_within
 from relopt_core.pareto.front import Front
 from relopt_core.pareto.labels import EXTRA
-from relopt_core.pareto.ledger import HAZARD, Ledger
+from relopt_core.pareto.ledger import HAZARD
 from relopt_core.pareto.tree import first_within, insert, plant
 
 
-def best_labels(batch: Batch, ledger: Ledger, scenarios: Ints, front: Front) -> Ints:
+def best_labels(batch: Batch, front: Front) -> Ints:
     """Each point's best label, or -1 where none is within its limits or its scenario has none."""
-    problem, labels = batch.problem, front.labels
+    problem, ledger, scenarios, labels = batch.problem, front.ledger, front.scenarios, front.labels
     group = np.repeat(np.arange(len(scenarios)), np.diff(front.first))
-    keys = list(labels[:, :-EXTRA].T[::-1])
+    keys = labels[:, :-EXTRA]
     if problem.charged is not None:
         column, scenario = ledger.column_of(problem.charged), scenarios[group]
         loss = labels[:, column]
         if problem.objective == "profit":
             income = problem.revenue[scenario] * np.exp(-labels[:, HAZARD])
             loss = loss * ledger.unit[scenario, column] - income
-        keys.append(loss)
-    ranked = np.lexsort([*keys, group])
+        keys = np.column_stack([loss, keys])
+    ranked = order_within(group, keys)
 
-    group_of = np.full(problem.scenarios, -1)
-    group_of[scenarios] = np.arange(len(scenarios))
     points = np.argsort(batch.scenario, kind="stable") if problem.scenarios > 1 else np.arange(len(batch))
     edges = np.append(0, np.cumsum(np.bincount(batch.scenario, minlength=problem.scenarios)))
     best = np.full(len(batch), -1)
@@ -60,6 +59,6 @@ def _look_up(
                 limit[column] = limits[point, column]
                 if rank < len(own) and labels[own[rank], column] > limit[column]:
                     rank = len(own)
-            rank = first_within(tree, limit, rank, rank < 0)
+            rank = first_within(tree, limit, rank, np.bool_(False))
             if rank < len(own):
                 best[point] = own[rank]

@@ -34,7 +34,7 @@ def solve_series(batch: Batch, time_limit: float, trace: Trace = None) -> Answer
 
 def _answer_from_fronts(batch: Batch, ledger: Ledger, deadline: Deadline, answers: Answers) -> None:
     """Answers the scenarios whose frontiers take less work than searching their points would."""
-    from relopt_core.pareto.front import series_front
+    from relopt_core.pareto.front import Front
     from relopt_core.solvers.exact.lookup import best_labels
 
     problem = batch.problem
@@ -44,13 +44,19 @@ def _answer_from_fronts(batch: Batch, ledger: Ledger, deadline: Deadline, answer
         return
     allowance = points * (SEARCH_WORK + np.diff(ledger.start[:: ledger.stages]) / CHOICES_A_CANDIDATE)
     allowance *= SEARCHES_A_PROFIT if problem.objective == "profit" else 1
-    loosest = batch._per_scenario(ledger.limit)[scenarios]
-    front = series_front(ledger, scenarios, loosest, allowance[scenarios], FRONT_BYTES, stop=lambda: deadline.passed)
-    if not front.finished.any():
-        return
+    front = Front(ledger, scenarios, batch.greatest_by_scenario(ledger.limit)[scenarios])
+    allowance = allowance[scenarios]
+    while front.stage < ledger.stages:
+        # Later stages seldom take much less work than this one, so a hopeless scenario is given up early.
+        work = front.next_work()
+        front.alive &= work * (ledger.stages - front.stage + 1) / 2 <= allowance
+        if deadline.passed or not front.alive.any():
+            return
+        allowance -= work
+        front.add_stage(FRONT_BYTES)
 
-    best = best_labels(batch, ledger, scenarios, front)
-    finished = np.isin(np.arange(problem.scenarios), scenarios[front.finished])
+    best = best_labels(batch, front)
+    finished = np.isin(np.arange(problem.scenarios), scenarios[front.alive])
     answers.status[finished[batch.scenario]] = Status.INFEASIBLE
     answers.status[best >= 0] = Status.OPTIMAL
     # The last place stands for the points without a design.
@@ -58,7 +64,7 @@ def _answer_from_fronts(batch: Batch, ledger: Ledger, deadline: Deadline, answer
     used[best] = True
     labels = np.flatnonzero(used[:-1])
     answers.index = np.append(np.cumsum(used[:-1]) - 1, -1)[best]
-    answers.units = batch.menus.design(front.picks(labels))
+    answers.units = batch.menus.design(front.trail.picks(labels))
     answers.scenario = scenarios[np.searchsorted(front.first, labels, side="right") - 1]
 
 
