@@ -97,7 +97,7 @@ class _Pairs:
 
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:
-        """[side, stage, row] of the series hazard, the charge and each limited row; and those rows' limits."""
+        """[side, stage, row] of the series hazard, the charge and each limited row; and the limits."""
         sums, own = sums_of(self.point), hazard(self.q)
         stage = np.arange(own.shape[1])
         rows = [sums.of(stage, own[side], self.use[side]) for side in (0, 1)]
@@ -122,7 +122,7 @@ class _Pairs:
 
 
 def _best(pairs: _Pairs, free: Ints) -> tuple[Bools, bool]:
-    """The rounding of the `free` stages that breaks least and then loses least, and whether that is proved."""
+    """The rounding of the `free` stages that breaks least, then loses least; and whether that is proved."""
     stages = pairs.q.shape[1]
     if len(free) <= ENUMERATED_STAGES:
         up = np.zeros((2 ** len(free), stages), dtype=bool)
@@ -175,14 +175,13 @@ def _search(
         if best_excess == 0:
             loss = np.maximum(loss, least + paid)
         kept = np.flatnonzero((excess < best_excess) | ((excess == best_excess) & (loss < best_loss)))
+        if series and len(kept) > width:
+            # Identical stages give the same totals in many ways.
+            kept = kept[np.argsort(totals[kept, 0], kind="stable")]
+            repeats = (np.abs(np.diff(totals[kept], axis=0)) <= 1e-13 * np.abs(totals[kept[1:]])).all(axis=1)
+            kept = kept[np.append(True, ~repeats)]
         if len(kept) > width:
-            kept = kept[np.lexsort((loss[kept], paid[kept], excess[kept]))]
-            if series:
-                # Identical stages give the same totals in many ways.
-                repeats = np.isclose(totals[kept[1:]], totals[kept[:-1]], rtol=1e-13, atol=0).all(axis=1)
-                kept = kept[np.append(True, ~repeats)]
-            proved &= len(kept) <= width
-            kept = kept[:width]
+            kept, proved = kept[np.lexsort((loss[kept], paid[kept], excess[kept]))[:width]], False
         if not len(kept):
             return best, proved
         totals, paid, up = totals[kept], paid[kept], up[kept]

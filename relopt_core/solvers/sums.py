@@ -11,7 +11,7 @@ from relopt_core.solvers.knapsack import allowed_hazard
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Row 0 is the charged resource, or else the hazard in series. Each later row must stay within its limit."""
+    """Row 0 is the charged resource, or else the hazard in series. Each later row has an upper limit."""
 
     names: list[str]  # of the limits
     limit: Floats  # of rows 1 onwards, tolerance included

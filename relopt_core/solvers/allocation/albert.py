@@ -1,4 +1,4 @@
-"""Albert's rule of least effort: the weakest subsystems rise to one level, and the others stay as they are."""
+"""Albert's rule of least effort: the weakest subsystems rise to one level, and the others stay put."""
 
 from dataclasses import dataclass
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 
 from relopt_core.model.formula import OPERATIONS, Formula, Program
 
@@ -13,7 +14,7 @@ def _number(value: float) -> Program:
     return (("number", value),)
 
 
-ZERO, ONE = _number(0.0), _number(1.0)
+ZERO, ONE, MINUS = _number(0.0), _number(1.0), _number(-1.0)
 
 
 def _call(name: str, *arguments: Program) -> Program:
@@ -32,20 +33,19 @@ def _power(a: Program, exponent: float, factor: float = 1.0) -> Program:
     return _times(_number(factor), _call("pow", a, _number(exponent)))
 
 
-# For each smooth operation, its slope in each of its arguments.
+# For each smooth operation but log, its slope in each of its arguments.
 SLOPES: dict[float | str, Callable[..., tuple[Program, ...]]] = {
     "add": lambda a, b: (ONE, ONE),
-    "sub": lambda a, b: (ONE, _number(-1.0)),
+    "sub": lambda a, b: (ONE, MINUS),
     "mul": lambda a, b: (b, a),
     "div": lambda a, b: (_power(b, -1.0), _times(a, _power(b, -2.0, -1.0))),
     "pow": lambda a, b: (
         _times(b, _call("pow", a, _call("sub", b, ONE))),
         _times(_call("pow", a, b), _call("log", a)),
     ),
-    "neg": lambda a: (_number(-1.0),),
+    "neg": lambda a: (MINUS,),
     "exp": lambda a: (_call("exp", a),),
     "expm1": lambda a: (_call("exp", a),),
-    "log": lambda a: (_power(a, -1.0),),
     "log1p": lambda a: (_power(_add(a, ONE), -1.0),),
     "log2": lambda a: (_power(a, -1.0, 1 / math.log(2)),),
     "log10": lambda a: (_power(a, -1.0, 1 / math.log(10)),),
@@ -60,21 +60,27 @@ SLOPES: dict[float | str, Callable[..., tuple[Program, ...]]] = {
 
 
 def slope_in_r(formula: Formula) -> Formula | None:
-    """None if `r` passes through an operation that is not in `SLOPES`, or the result is too long."""
-    stack: list[tuple[Program, Program]] = []  # each operand, and its derivative
+    """None if `r` passes through an operation with no rule here, or the result is too long."""
+    # Each operand, its derivative, and the derivative of its log. The last keeps the log of a quotient from
+    # giving large terms that cancel, whose sign intervals cannot tell.
+    stack: list[tuple[Program, Program, Program]] = []
     for kind, value in formula.program:
-        if kind != "call":
-            stack.append((((kind, value),), ONE if value == "r" else ZERO))
-            continue
-        count = OPERATIONS[value].nin
-        arguments, inner = zip(*stack[-count:], strict=True)
-        slope = ZERO
-        if any(own != ZERO for own in inner):
-            if value not in SLOPES:
+        program: Program = ((kind, value),)
+        slope, relative = ONE if value == "r" else ZERO, None
+        if kind == "call":
+            count = OPERATIONS[value].nin
+            arguments, inner, of_log = zip(*stack[-count:], strict=True)
+            del stack[-count:]
+            program = _call(str(value), *arguments)
+            if value == "log":
+                slope = of_log[0]
+            elif value in SLOPES:
+                slope = reduce(_add, map(_times, SLOPES[value](*arguments), inner))
+            elif set(inner) != {ZERO}:
                 return None
-            for outer, own in zip(SLOPES[value](*arguments), inner, strict=True):
-                slope = _add(slope, _times(outer, own))
+            if value in ("mul", "div"):
+                relative = _add(of_log[0], _times(ONE if value == "mul" else MINUS, of_log[1]))
         if len(slope) > MOST_STEPS:
             return None
-        stack[-count:] = [(_call(str(value), *arguments), slope)]
+        stack.append((program, slope, relative or _times(slope, _power(program, -1.0))))
     return Formula(stack[0][1])

@@ -23,7 +23,7 @@ LEAST_R = 1e-15
 def linear_in_log_r(problem: Problem) -> str | None:
     parts = problem.parts
     chosen = parts.r_low < parts.r_high
-    for part in np.flatnonzero(chosen & (parts.min_units > parts.k)):
+    for part in np.flatnonzero(chosen & (parts.min_units > parts.k)).tolist():
         return f'it needs stages without spares where r is chosen, and "{problem.stages[part].name}" has some'
     for part, place, formula in formulas_that_count(problem):
         if chosen[part] and shape_in_log_r(formula) > Shape.LINEAR:

@@ -39,7 +39,7 @@ def pivot(
         while inside[size] >= 0:
             size += 1
 
-        # The vertex is worked out afresh, since updates would lose a tiny hazard beside the large ones before it.
+        # The vertex is worked out afresh, since updates would lose a tiny hazard among large ones.
         for row in range(rows):
             slack[row] = limit[row]
             for stage in range(len(place)):
@@ -98,7 +98,7 @@ def pivot(
 def _absorb(
     values: Floats, scale: Floats, basis: Basis, size: int, room: Floats, fills: Floats, matrix: Floats
 ) -> None:
-    """Finds the `fills` of the basic segments that use up the `room` in the tight rows, and takes them off it."""
+    """Finds the basic segments' `fills` that use up the tight rows' `room`, and takes them off every row."""
     for member in range(size):
         row = basis.tight[member]
         fills[member] = room[row] / scale[row]
@@ -118,7 +118,7 @@ def _absorb(
 def _price(
     values: Floats, scale: Floats, basis: Basis, size: int, slack: Floats, work: Floats, matrix: Floats
 ) -> None:
-    """Weighs the rows so that no basic segment has a reduced cost. Broken limits come before the objective."""
+    """Weighs the rows so that no basic segment has a reduced cost. Broken limits come first."""
     weights = basis.weights
     weights[0] = 1.0
     for row in range(1, len(weights)):

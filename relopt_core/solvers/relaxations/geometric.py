@@ -59,7 +59,7 @@ class Geometric(Relaxing):
 class _Dual:
     """The dual function of the limits' weights; orthogonality gives the other weights from those.
 
-    Weights are held multiplied by the dual value. Normality then need not be imposed: it holds at the maximum.
+    Weights are held multiplied by the dual value. Normality then holds at the maximum by itself.
     """
 
     def __init__(self, program: Program) -> None:

@@ -11,6 +11,7 @@ from relopt_core.solvers.relaxations.relaxing import Relaxed
 
 TOLERANCE = 1e-9  # how closely a priced limit is met, as a share of it
 MOST_STEPS = 80
+MOST_EVALUATIONS = 1000
 MOST_TRIALS = 60  # along one direction
 MOST_JUMPS = 3
 
@@ -38,16 +39,24 @@ def climb_prices(
 ) -> Relaxed:
     """Maximises the Lagrangian dual by Newton's method, over all the limits' prices or `only` some."""
     reply, jumps = respond(prices), 0
-    for _ in range(MOST_STEPS):
+    most_evaluations = program.evaluations + MOST_EVALUATIONS
+    for step in range(MOST_STEPS):
         watch(reply)
         excess = reply.totals[1:] - program.limit
         if only is not None:
             excess = np.where(only, excess, 0.0)
-        if (np.where(reply.prices > 0, np.abs(excess), excess) <= TOLERANCE * program.scale).all():
+        miss = np.where(reply.prices > 0, np.abs(excess), excess) / program.scale
+        if (miss <= TOLERANCE).all():
             return Relaxed(reply.x, reply.prices, jumps == 0 or _is_stationary(respond, reply))
-        if jumps == MOST_JUMPS or not np.isfinite(excess).all() or program.refutes(reply.prices):
+        if jumps == MOST_JUMPS or program.evaluations > most_evaluations:
             break
-        reply, jumped = _follow(program, respond, reply, _direction(program, reply, excess))
+        if not np.isfinite(excess).all() or program.refutes(reply.prices):
+            break
+        moving = (reply.prices > 0) | (excess > 0)
+        if step > 5 and step % 3 == 0:
+            # A price that is orders of magnitude too small gains little from a step shared with the others.
+            moving = miss == miss.max()
+        reply, jumped = _follow(program, respond, reply, _direction(program, reply, excess, moving))
         jumps += jumped
     return Relaxed(reply.x, reply.prices, False)
 
@@ -59,10 +68,9 @@ def _is_stationary(respond: Respond, reply: Reply) -> bool:
     return bool((level | (np.abs(respond(reply.prices).x - reply.x) <= 1e-6)).all())
 
 
-def _direction(program: Program, reply: Reply, excess: Floats) -> Floats:
-    """Newton's step for the limits that have a price or are broken."""
+def _direction(program: Program, reply: Reply, excess: Floats, moving: Bools) -> Floats:
+    """Newton's step for the prices that are `moving`."""
     prices, direction = reply.prices, np.zeros(len(excess))
-    moving = (prices > 0) | (excess > 0)
     root = reply.slopes[:, 1:] * np.sqrt(reply.give)[:, None]
     size = np.abs(root).max(axis=0)
     deaf = moving & (size == 0) & (np.abs(excess) > TOLERANCE * program.scale)
@@ -72,7 +80,7 @@ def _direction(program: Program, reply: Reply, excess: Floats) -> Floats:
         guess = prices[row] or program.rough_prices[row] or (abs(reply.totals[0]) or 1.0) / program.scale[row]
         direction[row] = np.sign(excess[row]) * guess
         return direction
-    moving &= size > 0
+    moving = moving & (size > 0)
     while True:
         scaled = root[:, moving] / size[moving]
         # The ridge keeps the step defined where more limits bind than stages are free.
@@ -86,7 +94,7 @@ def _direction(program: Program, reply: Reply, excess: Floats) -> Floats:
 
 
 def _follow(program: Program, respond: Respond, start: Reply, direction: Floats) -> tuple[Reply, bool]:
-    """Moves the prices until the dual has nearly stopped rising, and says if some stage's units jump there."""
+    """Moves the prices until the dual has nearly stopped rising, and says if a stage's units jump there."""
     # Prices may have to change by hundreds of orders of magnitude, up or down. So the search is on the log of
     # `far`, which runs from 0 at the start to infinity where a price reaches zero.
     to_zero = np.where(direction < 0, start.prices / -direction, np.inf)
@@ -98,10 +106,9 @@ def _follow(program: Program, respond: Respond, start: Reply, direction: Floats)
 
     first = rise(start)
     before, beyond, near, too_far = start, None, 0.0, np.inf
-    if reach <= 1:
-        if rise(beyond := respond(end)) >= 0:
-            return beyond, False
-    far, stride = np.float64(1 / (reach - 1) if 1 < reach < np.inf else 1.0), np.float64(4.0)
+    if reach <= 1 and rise(beyond := respond(end)) >= 0:
+        return beyond, False
+    far, stride = 1 / (reach - 1) if 1 < reach < np.inf else 1.0, 4.0
     for _ in range(MOST_TRIALS):
         prices = start.prices + far * direction if reach == np.inf else (start.prices + far * end) / (1 + far)
         if not np.isfinite(prices).all():
@@ -112,13 +119,16 @@ def _follow(program: Program, respond: Respond, start: Reply, direction: Floats)
             return reply, False
         if left > 0:
             before, near = reply, far
-            if beyond is None and reach < np.inf and far > 1 and rise(beyond := respond(end)) >= 0:
-                return beyond, False
+            if beyond is None and reach < np.inf and far > 1:
+                beyond = respond(end)
+                if rise(beyond) >= 0:
+                    return beyond, False
         else:
             beyond, too_far = reply, far
         if too_far <= near * (1 + 1e-10):
             break
-        pace = far if reach == np.inf else reach * far / (1 + far) ** 2
+        # Newton's guess, which needs the rate at which the prices move with the log of `far`.
+        pace = far if reach == np.inf else reach * far / (1 + far) / (1 + far)
         moved = reply.slopes[:, 1:] @ direction
         guess = far * np.exp(left / (pace * (moved @ (moved * reply.give))))
         if near > 0 and too_far < np.inf:
@@ -126,9 +136,10 @@ def _follow(program: Program, respond: Respond, start: Reply, direction: Floats)
             inside = abs(np.log(guess / middle)) < 0.45 * np.log(too_far / near)
             far = guess if inside else middle
         else:
-            stride = min(stride**2, np.float64(1e30))
-            far = np.fmin(np.fmax(guess, far * 2), far * stride) if left > 0 else far / stride
+            stride = min(stride**2, 1e30)
+            far = min(max(far * 2, guess), far * stride) if left > 0 else far / stride
     if beyond is None or not rise(beyond) < 0:
         return before, True
+    # The dual has a corner here, and the units that meet the limits lie between those on its two sides.
     share = rise(before) / (rise(before) - rise(beyond))
     return Reply(*(a + share * (b - a) for a, b in zip(before, beyond, strict=True))), True

@@ -1,4 +1,4 @@
-"""A series system whose units need not be whole: each stage adds a curve to the objective and to each limit."""
+"""A series system whose units need not be whole: each stage adds a curve to the objective and each limit."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -47,7 +47,7 @@ def lasting_unreliability(parts: Parts) -> Floats:
 
 
 def removable_unreliability(parts: Parts, stage: Ints, x: Floats) -> Floats:
-    """The unreliability of stages whose switch-overs work. Apart from the rest, its slope keeps its digits."""
+    """The unreliability of stages whose switch-overs work. Taken alone, its slope keeps its digits."""
     lasting, removable = parts.unreliability_terms(stage, x)
     return np.fmin(np.where(parts.standby[stage], removable / (1 - lasting), lasting + removable), 1.0)
 

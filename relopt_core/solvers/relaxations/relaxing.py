@@ -1,7 +1,7 @@
 """What the methods that relax the units share: the problems that they take, rounding, and what is proved."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from relopt_core.model.problem import Problem
 from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answer, Status
 from relopt_core.solvers.base import Solver, Trace
+from relopt_core.solvers.needs import Need
 from relopt_core.solvers.relaxations.program import Program, exact_hazard
 from relopt_core.solvers.rounding import rounded_answer, rounding_setting
 from relopt_core.solvers.shapes import Shape, formulas_that_count, shape_in_units
@@ -41,7 +42,7 @@ class Relaxed(NamedTuple):
 class Relaxing(Solver):
     """Subclasses define `relax`, and `stage_hazard` if they approximate it."""
 
-    needs = (*SEPARABLE_NEEDS, smooth)
+    needs: ClassVar[tuple[Need, ...]] = (*SEPARABLE_NEEDS, smooth)
     relaxes = True
 
     rounding: str = rounding_setting()
