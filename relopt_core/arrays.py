@@ -14,7 +14,7 @@ CERTAIN_HAZARD = 750.0
 def hazard(q: ArrayLike) -> Floats:
     """Minus log reliability, which adds over stages in series."""
     with np.errstate(divide="ignore"):
-        return np.minimum(-np.log1p(-np.asarray(q, dtype=np.float64)), CERTAIN_HAZARD)
+        return np.minimum(-np.log1p(-np.minimum(q, 1.0)), CERTAIN_HAZARD)
 
 
 def complement(chance: ArrayLike) -> Floats:

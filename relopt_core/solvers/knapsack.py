@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relopt_core.arrays import Floats, hazard
+from relopt_core.arrays import Bools, Floats, Ints, hazard
 from relopt_core.batch import Batch, padded
+from relopt_core.kernels import kernel
 from relopt_core.model.menus import Menus
 
 
@@ -38,3 +39,31 @@ def knapsack_of(batch: Batch, menus: Menus | None = None, most_use: Floats | Non
 
 def allowed_hazard(target: Floats) -> Floats:
     return np.where(target >= 1, np.inf, hazard(np.minimum(target, 1.0)))
+
+
+@kernel
+def mark_fitting(start: Ints, use: Floats, budget: Floats, fits: Bools, least: Floats) -> None:
+    """Marks the choices that fit beside the least that the other stages can use."""
+    stages = len(start) - 1
+    for choice in range(start[0], start[stages]):
+        fits[choice] = True
+    changed = True
+    while changed:
+        changed = False
+        for resource in range(use.shape[1]):
+            total = 0.0
+            for stage in range(stages):
+                least[stage, resource] = np.inf
+                for choice in range(start[stage], start[stage + 1]):
+                    if fits[choice] and use[choice, resource] < least[stage, resource]:
+                        least[stage, resource] = use[choice, resource]
+                total += least[stage, resource]
+            if total == np.inf:
+                return
+            for stage in range(stages):
+                for choice in range(start[stage], start[stage + 1]):
+                    if (
+                        fits[choice]
+                        and use[choice, resource] - least[stage, resource] + total > budget[resource]
+                    ):
+                        fits[choice], changed = False, True

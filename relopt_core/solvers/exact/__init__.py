@@ -19,7 +19,7 @@ class Exact(Solver):
 
     def solve(self, batch: Batch, trace: Trace = None) -> Answers:
         if batch.problem.chooses_r:
-            from relopt_core.solvers.exact.ranges import solve_ranges
+            from relopt_core.solvers.exact.ranges.search import solve_ranges
 
             answers = [
                 solve_ranges(batch.point(i), self.time_limit, self.tolerance, trace)

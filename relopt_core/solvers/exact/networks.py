@@ -5,8 +5,8 @@ import numpy as np
 from relopt_core.batch import Batch
 from relopt_core.solvers.answers import Answers, Status
 from relopt_core.solvers.base import Deadline, Trace
-from relopt_core.solvers.exact.boxes.minimise import minimise
 from relopt_core.solvers.exact.boxes.search import Space
+from relopt_core.solvers.exact.minimise import minimise
 from relopt_core.solvers.knapsack import knapsack_of
 
 
@@ -17,7 +17,7 @@ def solve_network(batch: Batch, time_limit: float, trace: Trace) -> Answers:
     bound, messages = np.full(len(batch), np.nan), {}
     for point in range(len(batch)):
         outcome = minimise(space, point, Deadline(time_limit), trace)
-        boxes[point] = outcome.boxes
+        boxes[point] = outcome.evaluations
         if outcome.picks is None:
             status[point] = Status.INFEASIBLE if outcome.proved else Status.TIMEOUT
         else:

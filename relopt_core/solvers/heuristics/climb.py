@@ -8,6 +8,7 @@ from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.kernels import kernel
 from relopt_core.model.diagram import Diagram, system_unreliability
 from relopt_core.model.menus import Menus
+from relopt_core.solvers.knapsack import mark_fitting
 
 SHARMA, AGGARWAL, NAKAGAWA = range(3)
 INFEASIBLE, NO_START = -1, -2
@@ -48,7 +49,14 @@ def climb(
     """
     count, resources = budget.shape
     picks, evaluations = np.empty((count, stages), dtype=np.int64), np.zeros(count, dtype=np.int64)
-    _start(ladders, scenario, budget, picks, np.empty(len(ladders.q), np.bool_), np.empty((stages + 1, resources)))
+    _start(
+        ladders,
+        scenario,
+        budget,
+        picks,
+        np.empty(len(ladders.q), np.bool_),
+        np.empty((stages + 1, resources)),
+    )
     _climb(
         ladders,
         rule,
@@ -90,7 +98,7 @@ def _start(ladders: Ladders, scenario: Ints, budget: Floats, picks: Ints, fits: 
             if outcome == 0 or attempt == 2:
                 break
             if attempt == 0:
-                _mark_fitting(start[first : first + stages + 1], use, budget[point], fits, least)
+                mark_fitting(start[first : first + stages + 1], use, budget[point], fits, least)
             for stage in range(stages):
                 lowest = np.inf
                 for choice in range(start[first + stage], start[first + stage + 1]):
@@ -103,31 +111,6 @@ def _start(ladders: Ladders, scenario: Ints, budget: Floats, picks: Ints, fits: 
                     outcome = INFEASIBLE
         for stage in range(stages if outcome else 0):
             picks[point, stage] = outcome
-
-
-@kernel
-def _mark_fitting(start: Ints, use: Floats, budget: Floats, fits: Bools, least: Floats) -> None:
-    """Marks the choices that fit beside the least that the other stages can use."""
-    stages = len(start) - 1
-    for choice in range(start[0], start[stages]):
-        fits[choice] = True
-    changed = True
-    while changed:
-        changed = False
-        for resource in range(use.shape[1]):
-            total = 0.0
-            for stage in range(stages):
-                least[stage, resource] = np.inf
-                for choice in range(start[stage], start[stage + 1]):
-                    if fits[choice] and use[choice, resource] < least[stage, resource]:
-                        least[stage, resource] = use[choice, resource]
-                total += least[stage, resource]
-            if total == np.inf:
-                return
-            for stage in range(stages):
-                for choice in range(start[stage], start[stage + 1]):
-                    if fits[choice] and use[choice, resource] - least[stage, resource] + total > budget[resource]:
-                        fits[choice], changed = False, True
 
 
 @kernel

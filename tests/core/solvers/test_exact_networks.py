@@ -6,7 +6,8 @@ import pytest
 from relopt_core import load_problem, solve
 from relopt_core.batch import make_batch
 from relopt_core.solvers.base import Deadline
-from relopt_core.solvers.exact.boxes import minimise as minimising
+from relopt_core.solvers.exact import minimise as minimising
+from relopt_core.solvers.exact.beam import search as beam
 from relopt_core.solvers.exact.boxes.search import Search, Space
 from relopt_core.solvers.knapsack import knapsack_of
 from tests import brute_force
@@ -90,20 +91,51 @@ def test_a_survey_keeps_every_choice_of_every_good_design():
     assert len(kept) < len(space.menus.q)
 
 
-def test_a_long_ladder_has_a_small_diagram_and_gets_a_design_and_a_bound():
+def test_a_long_ladder_has_a_small_diagram_and_is_proved():
     problem = load_problem(ladder(50))
     assert len(problem.structure.diagram.stage) < 200
-    row = solve(problem, time_limit=0.5).to_dict()
+    assert solve(problem, time_limit=600).status == "optimal"
+
+
+def test_the_time_limit_gives_a_design_and_a_true_bound():
+    problem = load_problem(ladder(50))
+    row, best = solve(problem, time_limit=1e-6).to_dict(), solve(problem, time_limit=600).to_dict()
     assert row["status"] == "feasible"
     assert "time limit" in row["message"]
-    assert 0 < row["bound"] < row["unreliability"]
+    assert 0 < row["bound"] <= best["unreliability"] <= row["unreliability"]
+
+
+def test_each_beam_has_a_true_bound_and_the_last_finds_the_optimum(monkeypatch):
+    monkeypatch.setattr(beam, "FIRST_BEAM", 1)
+    narrow = solved = 0
+    for seed in range(200):
+        source = random_problem(seed, objectives=["max reliability", "min cost"])
+        if (least := brute_force.least_loss(source)) is None:
+            continue
+        best = np.inf
+        for found in beam.beam_passes(space_of(source), 0, 1.5 * least, Deadline(60)):
+            best = min(best, found.loss)
+            assert min(found.bound, best) <= least * (1 + 1e-10) <= best * (1 + 2e-10), seed
+            if found.bound == np.inf:
+                solved += 1
+                break
+            narrow += 1
+    assert solved > 80 and narrow > 20
 
 
 def test_the_aids_for_large_networks_do_not_change_the_optimum():
-    source = ladder(17)
+    source = ladder(20)
     plain = Search(space_of(source), 0)
     assert plain.advance(np.inf)
     solution = solve(load_problem(source), trace=True)
-    assert "improve" in [step["step"] for step in solution.steps]
+    assert {"improve", "beam"} <= {step["step"] for step in solution.steps}
     assert solution.status == "optimal"
     assert solution.to_dict()["unreliability"] == pytest.approx(plain.loss, rel=1e-11)
+
+
+def test_a_target_that_few_designs_of_a_large_network_meet():
+    problem = load_problem(ladder(32))
+    least = solve(problem, time_limit=600).to_dict()["unreliability"]
+    for factor, status in (1.05, "optimal"), (0.99, "infeasible"):
+        cheapest = problem.replace({"objective": "min cost", "max_unreliability": factor * least})
+        assert solve(cheapest, time_limit=600).status == status

@@ -1,6 +1,6 @@
 """Sets up searches over boxes, and runs them a slice at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -60,18 +60,26 @@ class Space:
         count, scenario = len(self.batch.problem.stages), self.batch.scenario[point]
         return self.menus.start[scenario * count : (scenario + 1) * count + 1]
 
-    def loss_range(self, point: int) -> tuple[float, float]:
+    def without_target(self) -> "Space":
+        """The same designs and other limits, with unreliability as the loss."""
+        problem = replace(self.batch.problem, objective="reliability", charged=None)
+        return replace(self, batch=replace(self.batch, problem=problem, target=np.ones(len(self.batch))))
+
+    def loss_of(self, point: int, q: Floats, cost: float) -> float:
+        problem = self.batch.problem
+        unreliability, reliability = problem.structure.outcomes(q[None])
+        if problem.objective == "profit":
+            return float(cost - problem.revenue[self.batch.scenario[point]] * reliability[0])
+        return float(unreliability[0] if problem.objective == "reliability" else cost)
+
+    def loss_range(self, point: int) -> list[float]:
         """The loss with every stage at its best in every way at once, and at its worst."""
-        problem, start = self.batch.problem, self.start(point)
-        own, revenue = self.choices[: start[-1]], problem.revenue[self.batch.scenario[point]]
-        ends = np.minimum, np.maximum
-        loss, reliability = problem.structure.outcomes(
-            np.array([e.reduceat(own["q"], start[:-1]) for e in ends])
-        )
-        if problem.charged is not None:
-            loss = np.array([end.reduceat(own["cost"], start[:-1]).sum() for end in ends])
-            loss -= revenue * reliability * (problem.objective == "profit")
-        return float(loss[0]), float(loss[1])
+        start = self.start(point)
+        own, first = self.choices[: start[-1]], start[:-1]
+        return [
+            self.loss_of(point, end.reduceat(own["q"], first), end.reduceat(own["cost"], first).sum())
+            for end in (np.minimum, np.maximum)
+        ]
 
     @cached_property
     def least_gain(self) -> float:

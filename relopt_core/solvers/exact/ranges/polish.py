@@ -9,7 +9,7 @@ from relopt_core.arrays import Floats, Ints
 from relopt_core.batch import Batch
 from relopt_core.scoring import Scores, score
 from relopt_core.solvers.base import Deadline
-from relopt_core.solvers.exact.cells import from_log_odds, log_odds
+from relopt_core.solvers.exact.ranges.cells import from_log_odds, log_odds
 
 STEP = 1e-5  # in log odds, for slopes
 # The local solver aims this far inside each limit, since it may end just outside its aim.

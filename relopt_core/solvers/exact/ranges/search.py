@@ -1,8 +1,4 @@
-"""`exact` where r is chosen.
-
-The best design made of cells is better than any real one, so it gives a bound, and a place to look for a real
-one. Cells that cannot beat the best real design are dropped and the rest are cut finer, until the two meet.
-"""
+"""The rounds of cutting, bounding and polishing."""
 
 from dataclasses import dataclass, field
 from itertools import count
@@ -14,10 +10,10 @@ from relopt_core.batch import Batch
 from relopt_core.ceilings import CHOICES
 from relopt_core.solvers.answers import Answer, Status
 from relopt_core.solvers.base import Deadline, Trace
-from relopt_core.solvers.exact.boxes.minimise import FIRST_WORK, minimise
 from relopt_core.solvers.exact.boxes.search import Gap, Search, Space
-from relopt_core.solvers.exact.cells import Cells, from_log_odds, log_odds, whole_ranges
-from relopt_core.solvers.exact.polish import best_of, polish
+from relopt_core.solvers.exact.minimise import FIRST_WORK, minimise
+from relopt_core.solvers.exact.ranges.cells import Cells, from_log_odds, log_odds, whole_ranges
+from relopt_core.solvers.exact.ranges.polish import best_of, polish
 
 CELLS_A_STAGE = 200
 SURVEY_WORK = 1000
@@ -75,7 +71,7 @@ def solve_ranges(point: Batch, time_limit: float, tolerance: float, trace: Trace
             else Gap(relative=0.02)
         )
         relaxed = minimise(space, 0, deadline, None, best.less(tolerance * TIE_SHARE), gap, work)
-        boxes, bound = boxes + relaxed.boxes, max(bound, relaxed.bound)
+        boxes, bound = boxes + relaxed.evaluations, max(bound, relaxed.bound)
         if relaxed.picks is not None:
             best.try_cells(cells, space, relaxed.picks, deadline)
         if trace is not None:
