@@ -40,8 +40,9 @@ def starting_r(problem: Problem, start: Start) -> Floats:
     r = (low + high) / 2
     if start is not None and problem.chooses_r:
         r[_chosen_stages(problem)] = start
-    # At r = 1 costs have poles, and no other stage's r matters to a parallel path, so a search cannot begin.
-    return np.where(np.minimum(r, high) < 1, r.clip(low, high), high - (high - low) / 1000)
+    # At 0 and 1 costs have poles, and one stage can hide what all others do, so no search can begin there.
+    r, inset = r.clip(low, high), (high - low) / 1000
+    return np.where(r == 0, inset, np.where(r == 1, 1 - inset, r))
 
 
 def starting_units(start: Start, fewest: Floats, most: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Pattern search on r, with Aggarwal's rule choosing the units at every trial."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -65,7 +66,7 @@ class HookeJeeves(Solver):
 
 
 class _Trial(NamedTuple):
-    merit: float  # the loss, if the design is feasible
+    merit: float  # less is better
     r: Floats  # of each stage
     rows: Ints | None = None  # each stage's choice
 
@@ -118,11 +119,13 @@ class _Allocator:
             excess = np.minimum.reduceat(ladders.use, ladders.start[:-1]).sum(axis=0) - self.budget[0]
             shares = np.maximum(excess, 0) / np.where(self.budget[0] == 0, 1.0, np.abs(self.budget[0]))
             return _Trial(OVER_BUDGET * (1 + np.arcsinh(shares).sum()), r.copy())
-        failing, target = problem.structure.outcomes(q[None, picks])[0][0], self.point.padded_target[0]
-        if failing > target:
-            merit = MISSES_TARGET * (1 + np.log(failing) - np.log(max(target, 5e-324)))
-        else:
-            merit = failing if problem.charged is None else use[rows[picks], problem.charged].sum()
+        (failing,), (working,) = problem.structure.outcomes(q[None, picks])
+        # The hazard ranks designs as the unreliability does, even where that rounds to 1.
+        merit = -math.log1p(-failing) if failing < 0.5 else -math.log(max(working, 5e-324))
+        if failing > self.point.padded_target[0]:
+            merit = MISSES_TARGET * (1000 + math.log(merit))
+        elif problem.charged is not None:
+            merit = use[rows[picks], problem.charged].sum()
         return _Trial(float(merit), r.copy(), rows[picks])
 
     def design(self, trial: _Trial) -> tuple[Ints, Floats]:

@@ -7,16 +7,17 @@ import numpy as np
 from relopt_core.arrays import Floats
 from relopt_core.solvers.nonlinear.method import NonlinearMethod
 from relopt_core.solvers.nonlinear.program import Program, is_feasible
-from relopt_core.solvers.nonlinear.searches import move_inside
+from relopt_core.solvers.nonlinear.searches import move_inside, move_onto_limits
 from relopt_core.solvers.nonlinear.simplex import minimise_multiplier_function
 from relopt_core.solvers.settings import Prices, setting
 
-# The method ends once the limits are kept, and their slacks are worth no more than this to f.
+# The method ends once f, the broken limits and the priced slacks are all this close to their goals.
 TOLERANCE = 1e-6
-# The points approach a limit from outside, so they aim this far within it.
-MARGIN = 1e-7
+# A round that ends this far outside a limit had too small a penalty, and is run again.
+FAR_OUTSIDE = 0.1
 MOST_ROUNDS = 40
-MOST_PENALTY = 1e12
+# Beyond these, rounding hides f in the multiplier function.
+MOST_MULTIPLIER, MOST_PENALTY = 1e6, 1e12
 
 
 @dataclass(frozen=True)
@@ -34,32 +35,38 @@ class GeneralizedLagrangian(NonlinearMethod):
     )
 
     def minimise(self, program: Program, start: Floats) -> tuple[Floats, str | None]:
-        multipliers, penalty = self._first_multipliers(program), min(float(self.penalty), MOST_PENALTY)
-        point, size, excess, previous_f = start, 0.5, np.inf, np.inf
+        multipliers, penalty = (
+            np.minimum(self._first_multipliers(program), MOST_MULTIPLIER),
+            min(float(self.penalty), MOST_PENALTY),
+        )
+        point, size, error, previous_f = start, 0.5, np.inf, np.inf
         for number in range(1, MOST_ROUNDS + 1):
-            previous, previous_excess = point, excess
-            point, settled = minimise_multiplier_function(program, point, size, multipliers, penalty, MARGIN)
+            previous, previous_error = point, error
+            point, settled = minimise_multiplier_function(program, point, size, multipliers, penalty)
             values = program.values(point)
-            g = values[1:] - MARGIN
-            excess = -g.min(initial=0.0)
-            figures = {
-                "penalty": penalty,
-                "largest multiplier": multipliers.max(initial=0.0),
-                "violation": excess,
-            }
+            f, g = values[0], values[1:]
+            violation, largest = np.abs(g.min(initial=0.0)), multipliers.max(initial=0.0)
+            figures = {"penalty": penalty, "largest multiplier": largest, "violation": violation}
             program.record(number, point, figures)
+            if violation > FAR_OUTSIDE and penalty < MOST_PENALTY:
+                point, penalty = previous, penalty * 10
+                continue
             multipliers = corrected_multipliers(multipliers, g, penalty)
-            steady = settled and abs(values[0] - previous_f) <= TOLERANCE
-            if is_feasible(values) and steady and np.abs(multipliers * g).max(initial=0.0) <= TOLERANCE:
-                return point, None
+            error = (np.minimum(multipliers, 1.0) * g).max(initial=violation)
+            if settled and max(error, abs(f - previous_f)) <= TOLERANCE:
+                # The points approach a limit from outside as readily as from inside.
+                point = move_onto_limits(program, point)
+                if is_feasible(program.values(point)):
+                    return point, None
             # Where the problem is not convex, only a large enough penalty has a minimum near the optimum.
-            if excess > max(previous_excess / 4, MARGIN):
+            if error > max(previous_error / 4, TOLERANCE):
                 penalty *= 10
             if penalty > MOST_PENALTY or program.run.deadline.passed:
                 break
-            size, previous_f = float(np.clip(np.abs(point - previous).max(), 1e-3, 0.5)), values[0]
-        if not is_feasible(values):
-            point = move_inside(program, start if is_feasible(program.values(start)) else point)
+            size, previous_f = float(np.clip(np.abs(point - previous).max(), 1e-3, 0.5)), f
+        point = move_onto_limits(program, point)
+        if not is_feasible(program.values(point)):
+            point = move_inside(program, start)
         return point, f"The multipliers did not converge in {number} rounds. Try another start or penalty."
 
     def _first_multipliers(self, program: Program) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.kernels import kernel
 from relopt_core.solvers.nonlinear.method import NonlinearMethod
-from relopt_core.solvers.nonlinear.model import Model, evaluate
+from relopt_core.solvers.nonlinear.model import Model, R, evaluate
 from relopt_core.solvers.nonlinear.program import Program, is_feasible
 
 # The method ends when its next step promises to lower f by less than this.
@@ -21,6 +21,7 @@ RESIDUAL = 1e-10
 # A variable this close to a bound counts as on it.
 NEAR = 1e-9
 DIFFERENCE = 1e-5
+R_SPACING = 2.0**-53
 NEWTON_STEPS = 8
 LONGEST_MOVE = 2.0
 
@@ -37,11 +38,11 @@ class Grg(NonlinearMethod):
         for number in range(1, 200 + 20 * count):
             direction, basis, multipliers = equations.direction(here, curvature)
             promise = -here.slopes[0] @ direction
-            if promise <= TOLERANCE or program.run.deadline.passed:
+            if promise <= TOLERANCE + here.grain[0] or program.run.deadline.passed:
                 return here.variables[:count], None
             there = equations.line_search(here, direction, basis)
             if there is None:
-                if promise < 1e-7:  # no more than the noise in the slopes
+                if promise < 1e-7 + 100 * here.grain.max():  # no more than the noise in the slopes
                     return here.variables[:count], None
                 if (curvature == np.eye(count)).all():
                     return here.variables[
@@ -53,7 +54,7 @@ class Grg(NonlinearMethod):
             move = (there.variables - here.variables)[:count]
             curvature = _updated(curvature, move, change[0] - multipliers @ change[1:])
             here = there
-            binding = np.count_nonzero(here.variables[count:] <= NEAR)
+            binding = (here.variables[count:] <= NEAR).sum()
             program.record(
                 number, here.variables[:count], {"binding limits": binding, "move": np.abs(move).max()}
             )
@@ -65,6 +66,8 @@ class _Iterate:
     variables: Floats  # slacks included
     f: float
     slopes: Floats  # [f and then each equation, variable]
+    # How finely f and each g can be set. It matters only near r = 1, where floats are too few to be smooth.
+    grain: Floats
 
 
 class _Equations:
@@ -78,9 +81,12 @@ class _Equations:
 
     def at(self, point: Floats) -> _Iterate:
         values = self.program.values(point)
-        return _Iterate(
-            np.concatenate([point, np.maximum(values[1:], RESIDUAL)]), values[0], self.slopes(point, values)
-        )
+        slopes = self.slopes(point, values)
+        movable_r = (self.program.model.variables[:, 1] == R) & (point < self.program.high)
+        grain = np.abs(slopes[:, : self.count]) @ (R_SPACING * np.exp(point * movable_r) * movable_r)
+        slacks = values[1:] - grain[1:]
+        slacks = np.where(slacks > RESIDUAL + 2 * grain[1:], slacks, RESIDUAL)
+        return _Iterate(np.concatenate([point, slacks]), values[0], slopes, grain)
 
     def slopes(self, point: Floats, values: Floats) -> Floats:
         program, slopes = self.program, self.slack_slopes.copy()
@@ -109,7 +115,7 @@ class _Equations:
         on_low, on_high = here.variables <= self.low + NEAR, here.variables >= self.high - NEAR
 
         def blocked(direction: Floats) -> Bools:
-            return (on_low & (direction < -1e-13)) | (on_high & (direction > 1e-13))
+            return np.where(direction < 0, on_low, on_high) & (np.abs(direction) > 1e-13)
 
         for _ in range(len(self.low)):
             inverse = np.linalg.inv(here.slopes[1:, basis])
@@ -145,7 +151,7 @@ class _Equations:
         slope = here.slopes[0] @ direction
         length = min(1.0, LONGEST_MOVE / np.abs(direction[: self.count]).max())
         for _ in range(25):
-            point, values = self.restore(here.variables + length * direction, basis, here.slopes)
+            point, values = self.restore(here.variables + length * direction, basis, here.grain[1:])
             # A step onto a bound is progress even if it is too short to show in f.
             wanted = 1e-13 if length == first_bound else 1e-4 * length * slope
             if is_feasible(values) and values[0] - here.f < wanted:
@@ -153,14 +159,14 @@ class _Equations:
             length = max(length / 3, first_bound) if length > first_bound else length / 3
         return None
 
-    def restore(self, variables: Floats, basis: Ints, slopes: Floats) -> tuple[Floats, Floats]:
-        """Newton's method on the basic variables. One that passes a bound stops there and leaves the basis."""
+    def restore(self, variables: Floats, basis: Ints, grain: Floats) -> tuple[Floats, Floats]:
+        """Newton's method on the basic variables. One that passes a bound stays there, out of the basis."""
         for steps in range(NEWTON_STEPS + 1):
             inside = np.minimum(np.maximum(variables, self.low), self.high)
             point = inside[: self.count]
             values = self.program.values(point)
-            residual = values[1:] - inside[self.count :]
-            if steps == NEWTON_STEPS or not np.abs(residual).max(initial=0.0) > RESIDUAL:
+            residual = values[1:] - grain - inside[self.count :]
+            if steps == NEWTON_STEPS or not (np.abs(residual) > RESIDUAL + grain).any():
                 break
             slopes = self.slopes(point, values)
             if (inside != variables)[basis].any():
@@ -192,9 +198,11 @@ def _differentiate(
 ) -> None:
     """Central differences, or one-sided ones beside a bound or where a formula has no value."""
     for i in range(len(point)):
-        centre, width = point[i], 0.0
+        centre, width, step = point[i], 0.0, DIFFERENCE
+        if model.variables[i, 1] == R:
+            step = max(step, (R_SPACING * np.exp(centre)) ** (1 / 3))
         for side in range(2):
-            point[i] = min(centre + DIFFERENCE, high[i]) if side else max(centre - DIFFERENCE, low[i])
+            point[i] = min(centre + step, high[i]) if side else max(centre - step, low[i])
             if evaluate(model, point, sides[side]):
                 width += abs(point[i] - centre)
             else:

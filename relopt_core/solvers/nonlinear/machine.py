@@ -19,7 +19,7 @@ END = -1
 
 @lru_cache(maxsize=64)
 def assemble(formulas: tuple[Formula, ...]) -> tuple[Ints, Ints, tuple[str | float, ...]]:
-    """The instructions, where each formula's begin, and the name or constant in each column: x and r first."""
+    """The instructions, each formula's first, and the name or constant in each column: x and r lead."""
     operations = {name: place for place, name in enumerate(OPERATIONS)}
     columns: dict[str | float, int] = {"x": 0, "r": 1}
     code: list[int] = []

@@ -1,12 +1,15 @@
 """The relaxed problem in compiled code: minimise f while every g is at least 0.
 
-The variables are units and nines, which are minus the log of a unit's unreliability. Hazards enter by their
-logs, and resources by the asinh of a share. So f and g change by about 1 when what they measure doubles,
-whether an unreliability is 0.1 or 1e-20, and a cost with a pole at r = 1 grows only linearly.
+Everything is scaled so that a change of 1 is large, whether an unreliability is 0.1 or 1e-20 and a stage has
+2 units or 2,000. A variable is a stage's spare units, linear at first and then logarithmic, or its nines:
+minus the log of one unit's unreliability. Hazards enter by their logs, and resources by the asinh of a share,
+so that even a cost with a pole at r = 1 grows only linearly.
 """
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from relopt_core.arrays import CERTAIN_HAZARD, Floats, Ints
 from relopt_core.kernels import kernel
@@ -16,9 +19,11 @@ from relopt_core.solvers.nonlinear.machine import run_formula
 # Columns of Model.numbers, as `assemble` places them.
 UNITS, R = 0, 1
 # Rows of Model.stages. SWITCH is NaN for active units, and STALE marks a stage to be worked out again.
-R_LOW, R_HIGH, UNIT_Q, K, SWITCH, HAS_MODES, COPIES, STAGE_Q, HAZARD, STALE = range(10)
+FEWEST, R_LOW, R_HIGH, UNIT_Q, K, SWITCH, HAS_MODES, COPIES, STAGE_Q, HAZARD, STALE = range(11)
 # Added to a unit's unreliability and to a hazard before their logs are taken.
 LEAST_Q, LEAST_HAZARD = 1e-13, 1e-300
+# About this many spare units are on a linear scale.
+LINEAR_SPARES = 4.0
 
 
 class Model(NamedTuple):
@@ -50,9 +55,11 @@ def evaluate(model: Model, point: Floats, values: Floats) -> bool:
     for i in range(len(point)):
         if point[i] != model.last[i]:
             stage, column = model.variables[i, 0], model.variables[i, 1]
-            model.last[i] = numbers[stage, column] = point[i]
-            stages[STALE, stage] = True
-            if column == R:
+            model.last[i], stages[STALE, stage] = point[i], True
+            if column == UNITS:
+                x = stages[FEWEST, stage] + LINEAR_SPARES * math.sinh(point[i] / LINEAR_SPARES)
+                numbers[stage, UNITS] = np.rint(x) if abs(x - np.rint(x)) < 1e-14 * x else x
+            else:
                 numbers[stage, R] = _r_of_nines(point[i], stages[R_LOW, stage], stages[R_HIGH, stage])
                 stages[UNIT_Q, stage] = 1 - numbers[stage, R]
 

@@ -11,7 +11,15 @@ from relopt_core.model.diagram import Diagram
 from relopt_core.solvers.base import Deadline, Trace
 from relopt_core.solvers.nonlinear import model as rows
 from relopt_core.solvers.nonlinear.machine import assemble
-from relopt_core.solvers.nonlinear.model import LEAST_HAZARD, LEAST_Q, UNITS, Model, R, evaluate
+from relopt_core.solvers.nonlinear.model import (
+    LEAST_HAZARD,
+    LEAST_Q,
+    LINEAR_SPARES,
+    UNITS,
+    Model,
+    R,
+    evaluate,
+)
 
 # A g counts as kept down to minus this, which is well within what the scorer allows.
 SLACK = LIMIT_TOLERANCE / 2
@@ -40,6 +48,7 @@ class Run:
             numbers[:, column] = parts.numbers[name] if isinstance(name, str) else name
         stages = np.ones((rows.STALE + 1, count))
         stages[rows.R_LOW], stages[rows.R_HIGH], stages[rows.UNIT_Q] = parts.r_low, parts.r_high, parts.q
+        stages[rows.FEWEST] = parts.min_units
         stages[rows.K], stages[rows.SWITCH] = parts.k, np.where(parts.standby, parts.switch, np.nan)
         stages[rows.HAS_MODES], stages[rows.COPIES] = parts.has_modes, parts.copies
         modes = np.zeros((count, max(parts.fail_any.shape[1], parts.fail_all.shape[1]), 2))
@@ -66,7 +75,7 @@ class Run:
 
 
 class Program:
-    """Its variables are the units that lie between `fewest` and `most`, and then the nines of each chosen r."""
+    """Its variables are the units that `fewest` and `most` leave free, and then each chosen r."""
 
     def __init__(self, run: Run, fewest: Floats, most: Floats) -> None:
         parts, model = run.point.problem.parts, run.model
@@ -86,12 +95,17 @@ class Program:
         self.evaluations_a_call = 1 + VISITS_A_CALL // (len(fewest) + len(model.diagram.stage))
 
     def variables(self, units: Floats, r: Floats) -> Floats:
-        return np.concatenate([units[self.relaxed], -np.log(1 - r[self.chosen] + LEAST_Q)])
+        spares = (units - self.run.point.problem.parts.min_units)[self.relaxed]
+        return np.concatenate(
+            [LINEAR_SPARES * np.arcsinh(spares / LINEAR_SPARES), -np.log(1 - r[self.chosen] + LEAST_Q)]
+        )
 
     def design(self, point: Floats) -> tuple[Floats, Floats]:
-        """Each stage's units and r."""
+        """Each stage's units, and its r where that is chosen and else NaN."""
         evaluate(self.model, point, np.empty(0))
-        return self.model.numbers[:, UNITS].copy(), self.model.numbers[:, R].copy()
+        r = np.full(len(self.model.numbers), np.nan)
+        r[self.chosen] = self.model.numbers[self.chosen, R]
+        return self.model.numbers[:, UNITS].copy(), r
 
     def values(self, point: Floats) -> Floats:
         """f and then each g; all NaN where the point is not allowed."""
@@ -101,6 +115,11 @@ class Program:
             values[:] = np.nan
         return values
 
+    def has_dead_stage(self, point: Floats) -> bool:
+        """Whether a stage is so sure to fail that no small move shows in f."""
+        evaluate(self.model, point, np.empty(0))
+        return bool((self.model.stages[rows.STAGE_Q] > 1 - 1e-9).any())
+
     def record(self, step: int | str, point: Floats, figures: dict[str, float] | None = None) -> None:
         """Add a row to the trace, with the method's own figures."""
         trace, problem = self.run.trace, self.run.point.problem
@@ -108,9 +127,8 @@ class Program:
             return
         units, r = self.design(point)
         part = np.arange(len(units))
-        chosen = np.where(np.isin(part, self.chosen), r, np.nan)
-        _, reliability = problem.structure.outcomes(problem.parts.unreliability(part, units, chosen)[None])
-        use = problem.parts.use(part, units, chosen).sum(axis=0)
+        _, reliability = problem.structure.outcomes(problem.parts.unreliability(part, units, r)[None])
+        use = problem.parts.use(part, units, r).sum(axis=0)
         row = {
             "step": str(step),
             "units": " ".join(f"{x:.5g}" for x in units),

@@ -1,64 +1,92 @@
-"""The two pattern searches on a program: for a point within the limits, and for the least of a barrier."""
+"""The pattern searches on a program: for a point within the limits, and for the least of a barrier."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from relopt_core.arrays import Floats
+from relopt_core.arrays import Bools, Floats
 from relopt_core.kernels import kernel
 from relopt_core.solvers.nonlinear.model import Model, R, evaluate
 from relopt_core.solvers.nonlinear.program import SLACK, Program, is_feasible
 from relopt_core.solvers.pattern_search import PatternSearch, advance, begin_search
 
 # A repaired start lies this far inside every limit: the first of these that the limits leave room for.
-MARGINS = (1e-2, 1e-5, 0.0)
+MARGINS = (1e-2, 1e-5)
 # Evaluations for each variable. A barrier gets few, because the next round goes on where this one stops.
 REPAIR_EFFORT, BARRIER_EFFORT = 1000, 100
+# Enough, at the first weight, to hold a search near a limit that has no barrier.
+PENALTY = 10.0
+
+
+class Merit(NamedTuple):
+    """With a weight, SUMT's function of a point. Without, only its squared shortfalls from the margin."""
+
+    weight: float
+    margin: float
+    barred: Bools  # the limits that have a barrier; the others have a penalty
+    values: Floats  # scratch: f and each g
 
 
 def move_inside(program: Program, start: Floats) -> Floats:
     """A point within the limits and off them if there is room, or else the one found to break them least."""
     point = start
     for margin in MARGINS:
-        point = _search(program, point, 0.0, margin, 0.25 if margin else 1e-5, 1e-3 * margin or 1e-12)
+        point = _repair(program, point, margin, 0.25, 1e-3 * margin)
+        if is_feasible(program.values(point)):
+            return point
+    return move_onto_limits(program, point)
+
+
+def move_onto_limits(program: Program, start: Floats) -> Floats:
+    """Mends a point that is just outside the limits, with as small a move as will do."""
+    point = start
+    # Where a limit hardly depends on the variables, a short step changes it by less than rounding does.
+    for step in (1e-7, 1e-5, 1e-3, 1e-1):
+        point = _repair(program, point, 0.0, step, 1e-13)
         if is_feasible(program.values(point)):
             break
     return point
 
 
-def minimise_barrier(program: Program, start: Floats, weight: float, step: float, min_step: float) -> Floats:
-    return _search(program, start, weight, 0.0, step, min_step)
-
-
-def _search(
-    program: Program, start: Floats, weight: float, margin: float, step: float, min_step: float
-) -> Floats:
-    search = begin_search(start, program.low, program.high, step, min_step)
-    run, values = program.run, np.empty(1 + program.limits)
-    left = (BARRIER_EFFORT if weight else REPAIR_EFFORT) * len(start)
+def minimise_merit(program: Program, merit: Merit, start: Floats, step: float, min_step: float) -> Floats:
+    search, run = begin_search(start, program.low, program.high, step, min_step), program.run
+    left = (BARRIER_EFFORT if merit.weight else REPAIR_EFFORT) * len(start)
     while left > 0 and not run.deadline.passed:
-        allowed = min(left, program.evaluations_a_call)
-        used, ended = _run(program.model, search, weight, margin, allowed, values)
+        used, ended = _search(program.model, merit, search, min(left, program.evaluations_a_call))
         run.evaluations += used
         left = 0 if ended else left - used
     return search.best
 
 
+def _repair(program: Program, start: Floats, margin: float, step: float, min_step: float) -> Floats:
+    merit = Merit(0.0, margin, np.zeros(program.limits, dtype=np.bool_), np.empty(1 + program.limits))
+    return minimise_merit(program, merit, start, step, min_step)
+
+
 @kernel
-def _run(
-    model: Model, search: PatternSearch, weight: float, margin: float, allowed: int, values: Floats
-) -> tuple[int, bool]:
-    """Minimises the barrier function with this weight; without one, the squared shortfalls from `margin`."""
+def merit_at(model: Model, merit: Merit, point: Floats) -> float:
+    weight, margin, barred, values = merit
+    if not evaluate(model, point, values):
+        return np.inf
+    barrier = shortfall = 0.0
+    for limit in range(len(barred)):
+        if barred[limit]:
+            barrier += 1 / max(values[1 + limit] + SLACK, 0.0)
+        else:
+            shortfall += min(values[1 + limit] - margin, 0.0) ** 2
+    if weight == 0:
+        return shortfall
+    # Nines are a barrier at r = 1. Without it r can run off to where a cost no longer changes.
+    for i in range(len(point)):
+        barrier += point[i] * (model.variables[i, 1] == R)
+    return values[0] + weight * barrier + PENALTY * shortfall / np.sqrt(weight)  # type: ignore[no-any-return]
+
+
+@kernel
+def _search(model: Model, merit: Merit, search: PatternSearch, allowed: int) -> tuple[int, bool]:
+    """Returns the evaluations used, and whether the search has ended."""
     for used in range(allowed):
-        merit = np.inf
-        if evaluate(model, search.trial, values):
-            merit = values[0] if weight > 0 else 0.0
-            # Nines are a barrier at r = 1. Without it r can run off to where a cost no longer changes.
-            for i in range(len(search.trial)):
-                merit += weight * search.trial[i] * (model.variables[i, 1] == R)
-            for row in range(1, len(values)):
-                if weight == 0:
-                    merit += min(values[row] - margin, 0.0) ** 2
-                else:
-                    merit += weight / max(values[row] + SLACK, 0.0)
-        if not advance(search, merit) or (weight == 0 and merit == 0):
+        value = merit_at(model, merit, search.trial)
+        if not advance(search, value) or (merit.weight == 0 and value == 0):
             return used + 1, True
     return allowed, False

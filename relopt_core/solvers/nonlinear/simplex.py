@@ -6,18 +6,18 @@ import numpy as np
 
 from relopt_core.arrays import Floats
 from relopt_core.kernels import kernel
-from relopt_core.solvers.nonlinear.model import Model, evaluate
+from relopt_core.solvers.nonlinear.model import Model, R, evaluate
 from relopt_core.solvers.nonlinear.program import Program
 
 # The search ends when the function differs by less than this over the simplex.
 SPREAD = 1e-12
 MOST_EVALUATIONS_A_VARIABLE = 1000
+VISIBLE_NINES = 5.0
 
 
 class MultiplierFunction(NamedTuple):
     multipliers: Floats
     penalty: float
-    margin: float  # taken from every g
     low: Floats
     high: Floats
     inside: Floats  # scratch: the point, moved into the box
@@ -25,14 +25,17 @@ class MultiplierFunction(NamedTuple):
 
 
 def minimise_multiplier_function(
-    program: Program, start: Floats, size: float, multipliers: Floats, penalty: float, margin: float
+    program: Program, start: Floats, size: float, multipliers: Floats, penalty: float
 ) -> tuple[Floats, bool]:
     """The best point from a simplex of this size, and whether the search had settled there."""
     low, high, run = program.low, program.high, program.run
     function = MultiplierFunction(
-        multipliers, penalty, margin, low, high, np.empty(len(start)), np.empty(1 + program.limits)
+        multipliers, penalty, low, high, np.empty(len(start)), np.empty(1 + program.limits)
     )
     edges = np.minimum(size, (high - low) / 2) * np.where(high - start >= start - low, 1, -1)
+    # So near r = 1 a cost may have stopped changing, and only a long edge sees what a lower r would save.
+    flat = (program.model.variables[:, 1] == R) & (start > 2 * VISIBLE_NINES) & (low < VISIBLE_NINES)
+    edges[flat] = VISIBLE_NINES - start[flat]
     simplex = np.vstack([start, start + np.diag(edges)])
     heights, scratch = np.full(len(simplex), np.nan), np.empty((3, len(start)))
     left, settled = MOST_EVALUATIONS_A_VARIABLE * len(start), False
@@ -46,7 +49,7 @@ def minimise_multiplier_function(
 
 @kernel
 def _height(model: Model, function: MultiplierFunction, point: Floats) -> float:
-    multipliers, penalty, margin, low, high, inside, values = function
+    multipliers, penalty, low, high, inside, values = function
     # Outside the box the function rises from its value on the box, so that the simplex is not flattened.
     height = 0.0
     for i in range(len(point)):
@@ -56,12 +59,12 @@ def _height(model: Model, function: MultiplierFunction, point: Floats) -> float:
         return np.inf
     height += values[0]
     for row in range(len(multipliers)):
-        multiplier, g = multipliers[row], values[row + 1] - margin
+        multiplier, g = multipliers[row], values[row + 1]
         if g <= 0:
             height -= multiplier * g - penalty * g * g
         elif multiplier > 0:
             height -= multiplier * g * (multiplier / (multiplier + penalty * g))
-    return height
+    return height  # type: ignore[no-any-return]
 
 
 @kernel

@@ -7,14 +7,21 @@ import numpy as np
 from relopt_core.arrays import Floats
 from relopt_core.solvers.nonlinear.method import NonlinearMethod
 from relopt_core.solvers.nonlinear.program import SLACK, Program, is_feasible
-from relopt_core.solvers.nonlinear.searches import minimise_barrier, move_inside
+from relopt_core.solvers.nonlinear.searches import (
+    Merit,
+    merit_at,
+    minimise_merit,
+    move_inside,
+    move_onto_limits,
+)
 
 # The barrier term bounds the distance of f from its least value, so the method ends when it is this small.
 TOLERANCE = 1e-6
 # A start that hugs a limit must not make the barrier too thin for a pattern search to follow.
 LEAST_FIRST_WEIGHT = 1e-2
-MOST_ROUNDS = 40
-ON_A_LIMIT = 1e-6
+# A limit that leaves less room than this, such as a floor equal to a budget, gets a penalty for a barrier.
+LEAST_ROOM = 1e-6
+MOST_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -24,35 +31,37 @@ class Sumt(NonlinearMethod):
     name = "sumt"
 
     def minimise(self, program: Program, start: Floats) -> tuple[Floats, str | None]:
-        point = start
-        if program.values(start)[1:].min(initial=1.0) < ON_A_LIMIT:
-            inside = move_inside(program, start)
-            point = inside if is_feasible(program.values(inside)) else start
-        values = program.values(point)
-        weight = max(1 / max(_barrier(values), 1.0), LEAST_FIRST_WEIGHT)
-        guess, step = point, 0.25
+        point = start if (program.values(start)[1:] >= LEAST_ROOM).all() else move_inside(program, start)
+        room = program.values(point)[1:]
+        barred = room >= LEAST_ROOM
+        # The first weight makes the barrier term about 1, which is a large change in f.
+        weight = max(1 / max((1 / room.clip(LEAST_ROOM)).sum(), 1.0), LEAST_FIRST_WEIGHT)
+        merit = Merit(float(weight), 0.0, barred, np.empty(1 + program.limits))
+
+        def barrier_function(point: Floats) -> float:
+            program.run.evaluations += 1
+            return merit_at(program.model, merit, point)
+
+        previous, message = point, None
         for number in range(1, MOST_ROUNDS + 1):
-            # The valley along the limits is about as wide as the root of the weight.
-            min_step = np.sqrt(weight) / 150 if program.limits else TOLERANCE
-            previous, point = point, minimise_barrier(program, guess, weight, step, min_step)
-            previous_f, values = values[0], program.values(point)
-            term = weight * _barrier(values)
-            program.record(number, point, {"barrier weight": weight, "barrier term": term})
-            if (
-                max(term, 100 * weight, abs(values[0] - previous_f) / 4) <= TOLERANCE
-                or program.run.deadline.passed
-            ):
-                return point, None
-            weight /= 4
-            step = np.sqrt(weight) / 16
-            # The minima approach the optimum in step with the root of the weight, which halves each round.
+            # The valley along the limits is about as wide as the root of the weight. So the minima
+            # approach the optimum by half as much each round, and that predicts the next one.
+            width = float(np.sqrt(merit.weight))
             guess = np.clip(point + (point - previous) / 2, program.low, program.high)
-            ahead = program.values(guess)
-            if not ahead[0] + weight * _barrier(ahead) < values[0] + weight * _barrier(values):
-                guess = point
-        return point, f"The barrier's minima had not converged after {MOST_ROUNDS} rounds."
-
-
-def _barrier(values: Floats) -> float:
-    room = values[1:] + SLACK
-    return float((1 / room).sum()) if (room > 0).all() else np.inf
+            before, guess = min(((barrier_function(own), own) for own in (point, guess)), key=lambda x: x[0])
+            step = 0.25 if number == 1 else width / 16
+            previous, point = point, minimise_merit(program, merit, guess, step, width / 150)
+            gain = before - barrier_function(point)
+            term = max(merit.weight * (1 / (merit.values[1:][barred] + SLACK)).sum(), width / 10)
+            program.record(number, point, {"barrier weight": merit.weight, "barrier term": term})
+            if max(term, gain) <= TOLERANCE or program.run.deadline.passed:
+                break
+            # A round that still gained much has not found its minimum, which a thinner barrier would hide.
+            if gain <= term / 2:
+                merit = merit._replace(weight=merit.weight / 4)
+        else:
+            message = f"The barrier's minima had not converged after {MOST_ROUNDS} rounds."
+        point = move_onto_limits(program, point)
+        if is_feasible(program.values(point)):
+            return point, message
+        return start, "The limits leave too little room for the search to converge within them."
