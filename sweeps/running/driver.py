@@ -12,10 +12,10 @@ import pyarrow as pa
 import cluster
 from relopt_core.errors import ReloptError
 from sweeps.running import PRELOAD
-from sweeps.running.pace import BAND, Pace
+from sweeps.running.pace import Pace
 from sweeps.running.progress import Progress
 from sweeps.running.remaining import Remaining, find_remaining
-from sweeps.running.tasks import COMPILING, Job, Result, Task, chunk_rows
+from sweeps.running.tasks import COMPILING, COMPLETE, Job, Result, Task, chunk_rows
 from sweeps.running.wording import count
 from sweeps.spec.sweep import Sweep
 from sweeps.store.folder import Store
@@ -73,6 +73,7 @@ def drive(request: Request, progress: Progress, client: "Client | None" = None) 
     check_folder(store, request.sweep)  # Before the lease, which writes.
     with Lease(store) as lease:
         manifest = check_folder(store, request.sweep)
+        lease.status.rows_total = max(lease.status.rows_total, request.sweep.rows)  # Until it is known.
         lease.announce()
         return _Run(request, lease, manifest, progress).finish(client)
 
@@ -111,8 +112,9 @@ class _Run:
             tradeoff,
             self._runs.dropbox,
         )
-        self._rows = Pace(self._remaining.rows, chunk_rows(len(schema), min(len(sweep.variants), BAND)))
-        self._frontiers = Pace(self._remaining.frontiers, _MOST_FRONTIERS)
+        solvers = [variant.name for variant in sweep.variants]
+        self._rows = Pace(self._remaining.rows, solvers, chunk_rows(len(schema), len(solvers)))
+        self._frontiers = Pace(self._remaining.frontiers, [COMPLETE], _MOST_FRONTIERS)
         self._frontiers_missing = sum(block.rows for block in self._remaining.frontiers)
         self._stored_before = self._computed = self._runs.rows
         self._failed = False
@@ -188,7 +190,7 @@ class _Run:
             self._frontiers_missing -= contents.rows
         else:
             self._computed += contents.rows
-        (self._frontiers if task.complete else self._rows).note(task.block.rows, result.seconds)
+        (self._frontiers if task.complete else self._rows).note(task.block, result.seconds)
         self._failed |= bool(contents.failed) or contents.rows < task.block.rows
         for notice in result.notices:
             self._progress.trouble(notice)

@@ -11,7 +11,7 @@ from sweeps.spec.values import Indices
 from sweeps.store.blocks import Block, Mask, Row
 
 # How much of a sweep is compared with the store at a time.
-_WINDOW_ROWS = 4_000_000
+_WINDOW_ROWS = 1_000_000
 _WINDOW_POINTS = 500_000
 
 

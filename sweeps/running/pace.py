@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from sweeps.store.blocks import Block
 
@@ -10,60 +10,73 @@ from sweeps.store.blocks import Block
 BAND = 64
 _TASK_SECONDS = 1.0
 # Near the end tasks shrink, so that workers finish together, but not to less than this.
-_LEAST_SECONDS = 0.1
+_LEAST_SECONDS = 0.25
 # On a larger cluster tasks last longer, so that about this many finish each second.
 _TASKS_PER_SECOND = 25
 _MOST_GROWTH = 200
 
 
 class Pace:
-    """Cuts blocks into tasks.
+    """Cuts blocks into tasks. `solvers` names each variant's: one's speed says nothing of another's."""
 
-    A task's time is a fixed part, such as the table that answers all its budgets, plus a part for each row.
-    Both change along a grid, so both are estimated anew from each task and the last of a very different size.
-    """
-
-    def __init__(self, blocks: Iterable[Block], most_rows: int) -> None:
+    def __init__(self, blocks: Iterable[Block], solvers: Sequence[str], most_rows: int) -> None:
         self.threads = 1
-        self._blocks = deque(band for block in blocks for band in block.by_variants(BAND))
-        self._left = sum(block.rows for block in self._blocks)
         self._most_rows = most_rows
-        self._rows = float(len(self._blocks[0].variants) if self._blocks else 1)
-        self._least_rows = 1.0
-        self._fixed = 0.0
-        self._anchor: tuple[int, float] | None = None
+        self._waiting: deque[tuple[Block, _Cost]] = deque()
+        self._flying: dict[Block, _Cost] = {}
+        costs: dict[frozenset[str], _Cost] = {}
+        for band in (band for block in blocks for band in block.by_variants(BAND)):
+            names = frozenset(solvers[variant] for variant in band.variants)
+            cost = costs.setdefault(names, _Cost(len(band.variants)))
+            cost.left += band.rows
+            self._waiting.append((band, cost))
 
     def __iter__(self) -> Iterator[Block]:
-        while self._blocks:
-            share = max(self._left / (2 * self.threads), self._least_rows)
-            rows = min(self._rows, share, self._most_rows * self._stretch)
-            head, *rest = self._blocks.popleft().cut(math.ceil(rows))
-            self._blocks.extendleft(reversed(rest))
-            self._left -= head.rows
+        while self._waiting:
+            block, cost = self._waiting.popleft()
+            share = max(cost.left / (2 * self.threads), cost.least_rows)
+            head, *rest = block.cut(math.ceil(min(cost.rows, share, self._most_rows * self._stretch)))
+            self._waiting.extendleft((piece, cost) for piece in reversed(rest))
+            cost.left -= head.rows
+            self._flying[head] = cost
             yield head
 
-    def note(self, rows: int, seconds: float | None) -> None:
-        """Learn from a finished task. A time of None is one that included a worker's start."""
-        if seconds is None:
-            return
-        seconds = max(seconds, 1e-6)
-        first = self._anchor is None
-        self._estimate_fixed(rows, seconds)
-        wanted = max(_TASK_SECONDS * self._stretch, 4 * self._fixed)
-        fitting = rows * min(wanted / seconds, _MOST_GROWTH)
-        if first:  # Only a second size can show how much of the time is fixed.
-            fitting = max(fitting, 3 * rows)
-        # A small task that was quick says nothing against a larger size.
-        self._rows = fitting if seconds > wanted else max(self._rows, fitting)
-        self._least_rows = min(max(rows * max(_LEAST_SECONDS, 2 * self._fixed) / seconds, 1.0), self._rows)
+    def note(self, block: Block, seconds: float) -> None:
+        """Learn from a finished task, unless it is a piece of one that met a crash."""
+        if cost := self._flying.pop(block, None):
+            cost.note(block.rows, max(seconds, 1e-6), _TASK_SECONDS * self._stretch)
 
     @property
     def _stretch(self) -> float:
         return max(self.threads / _TASKS_PER_SECOND, 1.0)
 
-    def _estimate_fixed(self, rows: int, seconds: float) -> None:
+
+class _Cost:
+    """A task's time is a fixed part, such as the table that answers all its budgets, and a part for each row.
+
+    Both change along a grid, so they are estimated anew from each task and the last of a very different size.
+    """
+
+    def __init__(self, rows: int) -> None:
+        self.left = 0
+        self.rows = float(rows)
+        self.least_rows = 1.0
+        self._fixed = 0.0
+        self._anchor: tuple[int, float] | None = None
+
+    def note(self, rows: int, seconds: float, aim: float) -> None:
+        first = self._anchor is None
         (few, short), (many, long) = sorted([self._anchor or (rows, seconds), (rows, seconds)])
         if many >= 2 * few:
             self._fixed = min(max(short - few * (long - short) / (many - few), 0.0), short, long)
-        if many >= 2 * few or self._anchor is None:
+        if many >= 2 * few or first:
             self._anchor = rows, seconds
+
+        # Times are noisy, so a task that seems to be all fixed cost is not taken at its word.
+        rows_a_second = rows / max(seconds - self._fixed, seconds / 8)
+        fitting = min(max(aim - self._fixed, 3 * self._fixed) * rows_a_second, rows * _MOST_GROWTH)
+        if first:  # Only a second size can show how much of the time is fixed.
+            fitting = max(fitting, 3 * rows)
+        # A small task that was quick says nothing against a larger size.
+        self.rows = fitting if fitting < rows else max(self.rows, fitting)
+        self.least_rows = max(_LEAST_SECONDS, self._fixed) * rows_a_second

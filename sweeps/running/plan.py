@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sweeps.running.pace import BAND
 from sweeps.running.tasks import chunk_rows
 from sweeps.spec.sweep import Sweep
 from sweeps.store.schemas import runs_schema
 
 # Rough costs in Parquet. Most columns repeat a few values, unless the solver chooses r or scenarios differ.
 _BYTES_PER_FILE_COLUMN = 600
-_BYTES_PER_ROW = 9
-_BYTES_PER_CELL = 0.3
+_BYTES_PER_ROW = 7
+_BYTES_PER_CELL = 0.15
 
 
 def make_plan(sweep: Sweep) -> dict[str, Any]:
@@ -35,6 +34,6 @@ def make_plan(sweep: Sweep) -> dict[str, Any]:
         "points": sweep.points,
         "scenarios": sweep.scenarios.size,
         "rows": sweep.rows,
-        "tasks": math.ceil(sweep.rows / chunk_rows(columns, min(len(sweep.variants), BAND))),
+        "tasks": math.ceil(sweep.rows / chunk_rows(columns, len(sweep.variants))),
         "bytes": round(sweep.rows * per_row + columns * _BYTES_PER_FILE_COLUMN),
     }

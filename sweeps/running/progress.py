@@ -12,24 +12,24 @@ from sweeps.running.wording import count, pace
 
 _FIRST_LINE_SECONDS = 2.0
 _MOST_LINE_SECONDS = 60.0
-# The rate is that of so many results, so that it follows a grid whose points grow harder.
-_RECENT = 200
+# The rate is a recent one, so that it follows a grid whose points grow harder.
+_RECENT_SECONDS = 30.0
+_RECENT_RESULTS = 20
 
 
 class Progress:
     def __init__(self, quiet: bool = False, on_start: Callable[[], None] = lambda: None) -> None:
         self._quiet, self._on_start = quiet, on_start
         self._notices: set[str] = set()
-        self._history: deque[tuple[float, int]] = deque(maxlen=_RECENT)
-        self._total = 0
+        self._history: deque[tuple[float, int]] = deque()
+        self._done = self._total = 0
         self._line_seconds = _FIRST_LINE_SECONDS
         self._last_line = 0.0
         self._draw: Callable[[int, str], None] = self._write_line
 
     @contextmanager
     def running(self, done: int, total: int, threads: int) -> Iterator[None]:
-        self._total, self._last_line = total, time.monotonic()
-        self._history.append((time.monotonic(), done))
+        self._done, self._total, self._last_line = done, total, time.monotonic()
         stored = f"; {done:,} are stored already" if done else ""
         self._say(f"Computing {count(total - done, 'row')} on {count(threads, 'worker thread')}{stored}.")
         self._on_start()
@@ -40,11 +40,16 @@ class Progress:
 
     def update(self, done: int) -> float:
         """Show how far the run is. Returns its rows a second."""
-        now = time.monotonic()
-        if done > self._history[-1][1]:
-            self._history.append((now, done))
-        then, before = self._history[0]
-        rate = (done - before) / max(now - then, 1e-3)
+        now, history = time.monotonic(), self._history
+        if (
+            done > self._done
+        ):  # The wait for the first result is mostly the workers' start, so it is left out.
+            self._done = done
+            history.append((now, done))
+        while len(history) > _RECENT_RESULTS and now - history[0][0] > _RECENT_SECONDS:
+            history.popleft()
+        then, before = history[0] if history else (now, done)
+        rate = (done - before) / (now - then) if now - then > 0.5 else 0.0
         self._draw(done, pace(done, self._total, rate))
         return rate
 

@@ -53,7 +53,7 @@ class Result:
     runs: pa.Table | bytes | str | None = None
     frontier: pa.Table | None = None
     notices: list[str] = field(default_factory=list)
-    seconds: float | None = None  # None if they say little of the next task
+    seconds: float = 0.0
 
 
 def chunk_rows(columns: int, variants: int) -> int:
@@ -74,15 +74,12 @@ class Job:
     schema: pa.Schema
     tradeoff: Tradeoff
     dropbox: Dropbox
-    warm: bool = False
 
     def __call__(self, task: Task) -> Result:
         _report_compiling()
         started = time.perf_counter() - compile_seconds()
         result = self._find_frontiers(task.block) if task.complete else self._solve(task.block)
-        if self.warm:  # A worker's first task also loads the kernels.
-            result.seconds = time.perf_counter() - compile_seconds() - started
-        self.warm = True
+        result.seconds = time.perf_counter() - compile_seconds() - started
         return result
 
     def failure(self, task: Task, cause: str) -> Result:
@@ -177,6 +174,8 @@ class Job:
 def _report_compiling() -> None:
     from distributed import get_worker
 
-    with suppress(ValueError):  # Not on a worker, as under a profiler.
-        worker = get_worker()
-        on_compile(lambda kernel: worker.log_event(COMPILING, kernel))
+    def report(kernel: str) -> None:
+        with suppress(ValueError):  # This process may also solve outside any task.
+            get_worker().log_event(COMPILING, kernel)
+
+    on_compile(report)

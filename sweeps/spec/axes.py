@@ -13,7 +13,7 @@ from relopt_core.checks.hints import listed, suggestion
 from relopt_core.errors import InputError
 from sweeps.spec.faults import Faults, flag, number, only_keys, shown, whole
 from sweeps.spec.grid import Grid, describe_point
-from sweeps.spec.values import DIGITS, Listed, Spaced, Values, between, sobol
+from sweeps.spec.values import DIGITS, Floats, Listed, Spaced, Values, between, sobol
 
 SPACINGS = ("step", "num", "sample")
 RANGE_KEYS = ("from", "to", *SPACINGS, "log")
@@ -28,6 +28,9 @@ class Sample:
     last: float
     size: int
     log: bool
+
+    def at(self, shares: Floats) -> Listed:
+        return Listed(between(self.first, self.last, shares, self.log))
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -121,7 +124,7 @@ def join_axes(
     if samples:
         design = sobol(next(iter(samples.values())).size, len(samples), seed)
         for shares, (path, sample) in zip(design.T, samples.items(), strict=True):
-            values[path] = Listed(between(sample.first, sample.last, shares, sample.log))
+            values[path] = sample.at(shares)
     grid = Grid.of({path: values[path] for path in group} for group in groups)
 
     repeats = [(each, index) for each in grid.dimensions if (index := each.first_repeat()) is not None]
@@ -129,10 +132,6 @@ def join_axes(
         points = [Grid((dimension,)).point(index) for dimension, index in repeats]
         raise InputError(*(f"{describe_point(point)} comes twice. Give each value once." for point in points))
     return grid, list(samples)
-
-
-def draw_alone(axis: Values | Sample, seed: int) -> Values:
-    return join_axes({"": axis}, [], seed)[0].axes[""] if isinstance(axis, Sample) else axis
 
 
 def _uneven(sizes: Mapping[str, int]) -> str:

@@ -13,7 +13,7 @@ from relopt_core.columns import FIXED_COLUMNS, axis_column, design_columns
 from relopt_core.errors import InputError
 from relopt_core.model.problem import Problem
 from relopt_core.readers.toml_file import read_toml
-from sweeps.spec.axes import draw_alone, join_axes, read_axes, read_together
+from sweeps.spec.axes import Sample, join_axes, read_axes, read_together
 from sweeps.spec.faults import Faults, flag, only_keys, shown, whole
 from sweeps.spec.grid import Grid
 from sweeps.spec.probes import probe_problems, problem_on
@@ -105,7 +105,10 @@ def _read_grid(source: Mapping[str, Any], seed: int, faults: Faults) -> tuple[Gr
         together = [[path for path in group if path in axes] for group in groups]
     with faults.at("[grid]"):
         return join_axes(axes, together, seed)
-    return Grid.of({path: draw_alone(values, seed)} for path, values in axes.items()), []
+    ends = np.array([0.0, 1.0])
+    return Grid.of(
+        {path: axis.at(ends) if isinstance(axis, Sample) else axis} for path, axis in axes.items()
+    ), []
 
 
 def _read_frontier(given: Any, problem: Problem) -> tuple[str, ...]:

@@ -58,7 +58,7 @@ class Store:
     @cached_property
     def manifest(self) -> dict[str, Any]:
         manifest = self.read_json(MANIFEST)
-        if manifest is None or not isinstance(manifest.get("format"), int):
+        if manifest is None or not isinstance(manifest.get("format"), int) or not manifest.get("sweeps"):
             raise InputError(
                 f"{self.name} is not a results folder: it has no readable {MANIFEST}. "
                 "Give the folder that `relopt run --out` wrote."

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from relopt_core.pareto.filter import nondominated
 
+from relopt_core.pareto.filter import nondominated
 from relopt_core.tables import arrow_array
 from sweeps.spec.grid import point_ids, text_id
-from sweeps.spec.values import Indices
+from sweeps.spec.values import Floats, Indices
 from sweeps.store.blocks import Block
 from sweeps.store.folder import WORK
 from sweeps.store.lease import Lease
@@ -41,10 +41,10 @@ class Tradeoff:
 
     def groups(self, designs: pa.Table) -> Indices:
         """An id for each design's scenario and solver."""
-        axes = {name: designs[name].to_numpy() for name in self.keys[:-1]}
+        axes = {name: _values(designs[name]) for name in self.keys[:-1]}
         solvers = designs["solver"].combine_chunks().dictionary_encode()
         ids = np.array([text_id(name) for name in solvers.dictionary.to_pylist()], dtype=np.uint64)
-        return point_ids(axes, designs.num_rows) ^ ids.view(np.int64)[solvers.indices.to_numpy()]
+        return point_ids(axes, designs.num_rows) ^ ids.view(np.int64)[np.from_dlpack(solvers.indices)]
 
     def reduce(self, tables: Sequence[pa.Table]) -> pa.Table:
         """The undominated designs. Sorting first decides ties the same way, whatever order they came in."""
@@ -53,10 +53,15 @@ class Tradeoff:
             return designs
         order = dict.fromkeys([*self.keys, *self.resources, "unreliability", *self.schema.names])
         designs = designs.sort_by([(name, "ascending") for name in order])
-        points = np.column_stack([designs[name].to_numpy() for name in ("unreliability", *self.resources)])
+        points = np.column_stack([_values(designs[name]) for name in ("unreliability", *self.resources)])
         groups = self.groups(designs)
         numbers = np.cumsum(np.append(False, groups[1:] != groups[:-1]))
         return designs.take(arrow_array(np.flatnonzero(nondominated(points, numbers))))
+
+
+def _values(column: pa.ChunkedArray) -> Floats:
+    """Like `to_numpy`, which would import pandas."""
+    return np.asarray(np.from_dlpack(column.combine_chunks()), dtype=np.float64)
 
 
 class FrontierWriter:
@@ -71,11 +76,11 @@ class FrontierWriter:
                 store.remove(f"frontier/{name}")
             write_schema(store, "frontier", tradeoff.schema)
         store.clear_drafts("frontier")
-        self._covered = set(record.get("parts", ()))
+        self._record = record
         self.complete = [Block.from_record(block) for block in record.get("complete", ())]
-        self._files: dict[str, Indices] = {}  # The group of each row.
+        self._files: dict[str, Indices] = {}  # The groups of its rows, sorted.
         for name in part_names(store, "frontier"):
-            self._files[name] = tradeoff.groups(self._read(name, tradeoff.keys))
+            self._files[name] = np.sort(tradeoff.groups(self._read(name, tradeoff.keys)))
         self._waiting: list[pa.Table] = []
         self._waiting_rows = 0
         self._file_rows = _FILE_CELLS // len(tradeoff.schema)
@@ -87,7 +92,7 @@ class FrontierWriter:
     def catch_up(self, parts: Set[str]) -> None:
         """Take in the files of `runs` whose designs an earlier run did not live to merge."""
         names = self._tradeoff.schema.names
-        for name in sorted(parts - self._covered):
+        for name in sorted(parts - set(self._record.get("parts", ()))):
             with open_part(self._store, f"runs/{name}") as file:
                 for group in range(file.num_row_groups):
                     rows = file.read_row_group(group, [*names, "status"])
@@ -105,34 +110,35 @@ class FrontierWriter:
         """Merge what was added, and note that it includes the designs of these files of `runs`."""
         self._merge()
         record = {
-            "resources": self._tradeoff.resources,
+            "resources": list(self._tradeoff.resources),
             "parts": sorted(parts),
             "complete": [block.record() for block in self.complete],
         }
-        self._lease.check()
-        self._store.write(_RECORD, json.dumps(record).encode())
+        if record != self._record:
+            self._lease.check()
+            self._store.write(_RECORD, json.dumps(record).encode())
+            self._record = record
 
     def _merge(self) -> None:
         if not self._waiting:
             return
         designs = pa.concat_tables(self._waiting)
-        groups = self._tradeoff.groups(designs)
-        homes = {name: np.isin(groups, held) for name, held in self._files.items()}
-        last = max(self._files, default=None)
-        if last is None or len(self._files[last]) >= self._file_rows:
-            last = f"part-{int(last[5:10]) + 1 if last else 0:05}.parquet"
-        homes.pop(last, None)
-        homes[last] = ~np.any([np.zeros(len(groups), dtype=np.bool_), *homes.values()], axis=0)
-        for name, own in homes.items():
-            if own.any():
-                self._rewrite(name, designs.take(arrow_array(np.flatnonzero(own))))
+        groups, group_of = np.unique(self._tradeoff.groups(designs), return_inverse=True)
+        names = list(self._files)
+        if not names or len(self._files[names[-1]]) >= self._file_rows:
+            names.append(f"part-{len(names):05}-{self._lease.token}.parquet")
+        home = np.full(len(groups), len(names) - 1)  # New groups go in the last file.
+        for number, held in enumerate(self._files.values()):
+            home[held.take(np.searchsorted(held, groups), mode="clip") == groups] = number
+        for number in np.unique(home):
+            self._rewrite(names[number], designs.take(arrow_array(np.flatnonzero(home[group_of] == number))))
         self._waiting, self._waiting_rows = [], 0
 
     def _rewrite(self, name: str, designs: pa.Table) -> None:
         merged = self._tradeoff.reduce([self._read(name), designs] if name in self._files else [designs])
         self._lease.check()
         self._store.write(f"frontier/{name}", encode(self._tradeoff.schema, [merged]))
-        self._files[name] = self._tradeoff.groups(merged)
+        self._files[name] = np.sort(self._tradeoff.groups(merged))
 
     def _read(self, name: str, columns: list[str] | None = None) -> pa.Table:
         with open_part(self._store, f"frontier/{name}") as file:

@@ -92,6 +92,8 @@ class Lease:
             if self.store.is_local:
                 self._lock_file(held)
             self._outwait_other_writer()
+            if last := _as_written(self.store):
+                self.status.rows_done, self.status.rows_total = last.rows_done, last.rows_total
             self._held = held.pop_all()
         return self
 

@@ -66,7 +66,7 @@ def test_plan_counts_ten_billion_rows(relopt, tmp_path):
 
 
 def test_a_terminal_gets_a_bar_with_rate_and_time_left(script, client, tmp_path):
-    script.write(seconds=0.05)
+    script.write(seconds=0.1)
     file = write_sweep(tmp_path / "a.toml", sweep(range(100, 130), [script.solver]))
     arguments = ["run", file, "--out", tmp_path / "out", "--scheduler", client.scheduler.address]
     ours, theirs = pty.openpty()

@@ -4,13 +4,13 @@ import heapq
 
 import pytest
 
-from sweeps.running.pace import Pace
+from sweeps.running.pace import BAND, Pace
 from sweeps.store.blocks import Block
 
 
-def simulate(points, variants, threads, cost):
+def simulate(points, solvers, threads, cost):
     """The time that a cluster takes, and its tasks. Two tasks a thread are in flight, as on a real one."""
-    pace = Pace([Block.whole(0, range(points), range(variants))], most_rows=1_000_000)
+    pace = Pace([Block.whole(0, range(points), range(len(solvers)))], solvers, most_rows=1_000_000)
     pace.threads = threads
     blocks, tasks, flying, free, now = iter(pace), [], [], [0.0] * threads, 0.0
     while True:
@@ -20,10 +20,10 @@ def simulate(points, variants, threads, cost):
             heapq.heappush(free, end)
             heapq.heappush(flying, (end, len(tasks) - 1))
         if not flying:
-            assert sum(task.rows for task in tasks) == points * variants
+            assert sum(task.rows for task in tasks) == points * len(solvers)
             return now, tasks
         now, number = heapq.heappop(flying)
-        pace.note(tasks[number].rows, cost(tasks[number]))
+        pace.note(tasks[number], cost(tasks[number]))
 
 
 @pytest.mark.parametrize(
@@ -31,23 +31,31 @@ def simulate(points, variants, threads, cost):
     [(10**6, 10, 2, 1e-6), (10_000, 1, 8, 1e-3), (3, 20, 6, 5.0), (40, 1, 2, 0.1), (10**10, 10, 1000, 1e-6)],
 )
 def test_work_is_spread_over_all_threads(points, variants, threads, row_seconds):
-    seconds, _ = simulate(points, variants, threads, lambda block: 0.005 + block.rows * row_seconds)
+    seconds, _ = simulate(points, "a" * variants, threads, lambda block: 0.005 + block.rows * row_seconds)
     assert seconds < 1.25 * points * variants * row_seconds / threads
 
 
 def test_a_large_cluster_gets_few_tasks_a_second():
-    seconds, tasks = simulate(10**7, 1, 1000, lambda block: block.rows * 0.1)
+    seconds, tasks = simulate(10**7, "a", 1000, lambda block: block.rows * 0.1)
     assert len(tasks) / seconds < 50
 
 
 def test_tasks_grow_where_one_pass_answers_any_number_of_points():
-    _, tasks = simulate(10_000, 1, 2, lambda block: 5 + block.rows * 1e-6)
-    assert len(tasks) < 40
+    _, tasks = simulate(10_000, "a", 2, lambda block: 5 + block.rows * 1e-6)
+    assert len(tasks) < 20
 
 
 def test_tasks_shrink_where_points_grow_harder():
     def cost(block):
         return block.rows * (0.01 if block.points.start < 5_000 else 0.1)
 
-    _, tasks = simulate(20_000, 1, 2, cost)
+    _, tasks = simulate(20_000, "a", 2, cost)
     assert max(cost(task) for task in tasks if task.points.start > 10_000) < 2
+
+
+def test_a_slow_solver_after_a_fast_one_starts_small():
+    def cost(block):
+        return block.rows * (1 if block.variants.stop > BAND else 1e-6)
+
+    _, tasks = simulate(1000, "a" * BAND + "b", 2, cost)
+    assert max(map(cost, tasks)) <= 3

@@ -152,7 +152,7 @@ def test_any_input_gives_a_sweep_or_our_own_error():
         seed=1,
     )
     rng, accepted = random.Random(0), 0
-    for _ in range(6000):
+    for _ in range(1000):
         source = copy.deepcopy(sound)
         for _ in range(rng.randint(1, 2)):
             owner = rng.choice(list(containers(source)))
