@@ -26,8 +26,10 @@ class Scripted(Solver):
     folder: str = setting("", "Where the script and the log are")
 
     def solve(self, batch, trace=None):
-        script = json.loads(Path(self.folder, "script.json").read_text())
         costs = batch.budget[:, 0].tolist()
+        while set(costs) & set((script := self._script()).get("holds", ())):
+            Path(self.folder, f"held-{os.getpid()}").touch()
+            time.sleep(0.02)
         if failing := set(costs) & set(script.get("raises", ())):
             raise RuntimeError(f"no luck at {min(failing):g}")
         if set(costs) & set(script.get("crashes", ())):
@@ -36,6 +38,9 @@ class Scripted(Solver):
         with open(Path(self.folder, "log"), "a") as log:
             log.write("".join(f"{os.getpid()} {cost}\n" for cost in costs))
         return make_solver("sharma").solve(batch)
+
+    def _script(self):
+        return json.loads(Path(self.folder, "script.json").read_text())
 
 
 class Script:
@@ -48,8 +53,9 @@ class Script:
         self.write()
 
     def write(self, **script):
-        (self.folder / "script.json").write_text(json.dumps(script))
         (self.folder / "log").write_text("")
+        (self.folder / "script.draft").write_text(json.dumps(script))
+        (self.folder / "script.draft").replace(self.folder / "script.json")
 
     def solved(self):
         """The cost budgets solved since the script was written."""

@@ -27,9 +27,7 @@ def problem_on(grid: Grid, given: Any, folder: Path, faults: Faults) -> Problem 
     """The problem at the grid's first point, or else as near to that as can still be checked."""
     if isinstance(given, Problem):
         given = given.source
-    elif isinstance(given, str) and given:
-        given = folder / Path(given).expanduser()
-    elif not isinstance(given, Mapping):
+    elif not given or not isinstance(given, str | Mapping):
         cause = "it is missing" if given is None else f"{shown(given)} is not the path of a problem file"
         faults.add("problem", f'{cause}. Write problem = "my-system.toml" above the first [table].')
         return None

@@ -91,6 +91,11 @@ def test_all_faults_come_at_once_and_name_the_file(tmp_path):
     assert all(fault.startswith(f"{tmp_path / 'bad.toml'}, ") for fault in found)
 
 
+def test_the_problem_is_found_from_the_folder_of_the_sweep(monkeypatch):
+    monkeypatch.chdir(DATA)
+    assert load_sweep("sweeps/five-stage.toml").problem.stages[0].name == "s1"
+
+
 def test_a_problem_file_is_not_taken_for_a_sweep():
     assert "is a problem, not a sweep" in faults(FIVE_STAGE)[0]
 
