@@ -106,8 +106,10 @@ def _follow(program: Program, respond: Respond, start: Reply, direction: Floats)
 
     first = rise(start)
     before, beyond, near, too_far = start, None, 0.0, np.inf
-    if reach <= 1 and rise(beyond := respond(end)) >= 0:
-        return beyond, False
+    if reach <= 1:
+        beyond = respond(end)
+        if rise(beyond) >= 0:
+            return beyond, False
     far, stride = 1 / (reach - 1) if 1 < reach < np.inf else 1.0, 4.0
     for _ in range(MOST_TRIALS):
         prices = start.prices + far * direction if reach == np.inf else (start.prices + far * end) / (1 + far)
@@ -130,7 +132,7 @@ def _follow(program: Program, respond: Respond, start: Reply, direction: Floats)
         # Newton's guess, which needs the rate at which the prices move with the log of `far`.
         pace = far if reach == np.inf else reach * far / (1 + far) / (1 + far)
         moved = reply.slopes[:, 1:] @ direction
-        guess = far * np.exp(left / (pace * (moved @ (moved * reply.give))))
+        guess = float(far * np.exp(left / (pace * (moved @ (moved * reply.give)))))
         if near > 0 and too_far < np.inf:
             middle = np.sqrt(near) * np.sqrt(too_far)
             inside = abs(np.log(guess / middle)) < 0.45 * np.log(too_far / near)
