@@ -50,7 +50,15 @@ _latest = threading.local()
 def _work(run: str) -> Any:
     """Fetched once a thread, since it may be large. A dependency would draw all tasks to one worker."""
     if getattr(_latest, "run", None) != run:
-        _latest.work, _latest.run = pickle.loads(_read([run, WORK])), run
+        if (work := _read([run, WORK])) is None:
+            raise ClusterError("The scheduler has forgotten this run. Was the cluster restarted?")
+        try:
+            _latest.work, _latest.run = pickle.loads(work), run
+        except (ImportError, AttributeError) as error:
+            raise ClusterError(
+                f"The worker at {get_worker().address} lacks code that this run needs ({error}). "
+                "Install it there, and restart the worker."
+            ) from error
     return _latest.work
 
 

@@ -123,11 +123,10 @@ def _suspects(attempt: _Attempt[Task], pieces: Sequence[Task]) -> list[_Attempt[
 
 def _explain(client: Client, error: BaseException) -> None:
     """Raise the cluster's fault behind a task's error, if it has one, or else the error."""
+    count_threads(client)  # Raises if the scheduler is lost.
     if isinstance(error, CancelledError | asyncio.CancelledError):
-        count_threads(client)
         raise ClusterError("The scheduler cancelled the tasks. Was the cluster restarted?") from error
-    if isinstance(error, ImportError | AttributeError | TypeError | ClusterError):
-        check_workers(client)
+    check_workers(client)
     raise error
 
 

@@ -42,7 +42,7 @@ class Process(psutil.Popen):
             super().__init__(
                 [sys.executable, *map(str, arguments)],
                 cwd=stem.parent,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, path))},
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, path)), "TMPDIR": str(stem.parent)},
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
@@ -56,7 +56,9 @@ class Process(psutil.Popen):
         return self.files[1].read_text()
 
     def finish(self):
-        return self.wait(PATIENCE)
+        """The exit status, as a shell gives it."""
+        status = self.wait(PATIENCE)
+        return status if status >= 0 else 128 - status
 
     def until(self, condition):
         """Wait for something that this process is to bring about."""

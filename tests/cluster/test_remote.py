@@ -75,6 +75,15 @@ def test_workers_may_leave_and_join_but_not_stay_away(processes, address):
             list(done)
 
 
+def test_a_restart_of_the_cluster_ends_the_run(processes, scheduler, address):
+    processes.worker(address)
+    done = filter(None, run_tasks(scheduler, repeat(range(3)), add_up, split, wait=PATIENCE))
+    next(done)
+    scheduler.restart(timeout=PATIENCE)
+    with pytest.raises(ClusterError, match="restarted"):
+        list(done)
+
+
 def test_a_crash_spares_the_tasks_on_the_workers_other_threads(processes, address):
     processes.worker(address, threads=3)
     with connect(Target(scheduler=address, wait=PATIENCE)) as client:

@@ -1,10 +1,11 @@
 from contextlib import closing
 from functools import partial
+from importlib import import_module
 from itertools import count
 
 import pytest
 
-from cluster import Done, Target, connect, count_threads, run_tasks
+from cluster import ClusterError, Done, Target, connect, count_threads, run_tasks
 from tests.cluster.work import add_up, die_once, split, total_and_crashes
 from tests.processes import wait_until
 
@@ -55,6 +56,13 @@ def test_ticks_come_while_a_task_runs(client, tmp_path):
 def test_an_exception_reaches_the_caller(client):
     with pytest.raises(ZeroDivisionError):
         total_and_crashes(client, TENS, lambda numbers: 1 / numbers.start)
+
+
+def test_code_that_the_workers_lack_is_named(client, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def work(task): ...")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(ClusterError, match=r"worker at tcp://.* lacks .*only_here"):
+        total_and_crashes(client, TENS, import_module("only_here").work)
 
 
 def test_only_the_deadly_numbers_are_lost(doomed):

@@ -11,7 +11,6 @@ import pytest
 
 import relopt_core
 from relopt_core.solvers.registry import solver_names
-from sweeps import load_sweep
 from sweeps.examples import descriptions
 from tests.support import DATA, ROOT
 
@@ -163,7 +162,7 @@ def test_each_example_is_whole_and_sound(relopt, tmp_path, name):
     assert name in relopt("example").out
     copied = relopt("example", name, cwd=tmp_path).out.split()
     assert sorted(copied) == sorted(file.name for file in tmp_path.iterdir())
-    assert load_sweep(f"{name}-sweep.toml").grid.size > 1
+    assert relopt("plan", f"{tmp_path.name}/{name}-sweep.toml", cwd=tmp_path.parent).status == 0
 
 
 def test_an_example_never_replaces_an_edited_file(relopt, tmp_path):
