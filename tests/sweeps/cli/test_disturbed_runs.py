@@ -7,19 +7,10 @@ import pandas as pd
 import psutil
 import pytest
 
-from tests.processes import PATIENCE, Processes, is_gone, wait_until, write_certificate, write_distribution
+from tests.processes import PATIENCE, Processes, is_gone, wait_until, write_certificate
+from tests.sweeping import Script, assert_same_tables, read, sweep, write_sweep
 
-BUDGETS = range(2, 42)
-PROBLEM = """
-budget.cost = 10
-stage = [{ name = "a", r = 0.1, cost = 1 }, { name = "b", r = 0.9, cost = 1 }]
-"""
-SWEEP = f"""
-problem = "problem.toml"
-gap = false
-grid.budget.cost = {list(BUDGETS)}
-solver = [{{ name = "scripted" }}]
-"""
+BUDGETS = range(80, 200, 3)
 
 
 class Scene:
@@ -28,11 +19,10 @@ class Scene:
     def __init__(self, processes):
         self.processes, self.folder = processes, processes.folder
         self.out = self.folder / "out"
-        self._hold = self.folder / f"hold-{BUDGETS[-1]}"
-        (self.folder / "problem.toml").write_text(PROBLEM)
-        (self.folder / "sweep.toml").write_text(SWEEP)
-        entry_point = "[relopt.solvers]\nscripted = tests.sweeps.cli.scripted:Scripted\n"
-        write_distribution(self.folder, "scripted", "1", entry_point)
+        self.script = Script(self.folder)
+        write_sweep(
+            self.folder / "sweep.toml", sweep(BUDGETS, [{"name": "scripted", "folder": "."}], gap=False)
+        )
 
     def start(self, *options):
         return self.processes.relopt("run", "sweep.toml", "--out", "out", "--wait", PATIENCE, *options)
@@ -42,10 +32,10 @@ class Scene:
 
     def hold(self):
         """The last point does not finish until `release`."""
-        self._hold.touch()
+        self.script.write(holds=[BUDGETS[-1]])
 
     def release(self):
-        self._hold.unlink()
+        self.script.write()
 
     def start_midway(self, *options):
         self.hold()
@@ -64,17 +54,8 @@ class Scene:
         stored = set(pd.read_parquet(self.out / "runs").budget_cost)
         assert 0 < len(stored) < len(BUDGETS)
         self.release()
-        (self.folder / "solved").unlink()
         self.run(*options)
-        assert stored.isdisjoint(map(int, (self.folder / "solved").read_text().split()))
-
-    def table(self, name):
-        table = pd.read_parquet(self.out / name).drop(columns="seconds", errors="ignore")
-        return table.sort_values("budget_cost" if name == "runs" else "cost", ignore_index=True)
-
-    def assert_same_as(self, other):
-        for name in ("runs", "frontier"):
-            pd.testing.assert_frame_equal(self.table(name), other.table(name))
+        assert stored.isdisjoint(self.script.solved())
 
 
 def ended(process, status):
@@ -97,8 +78,8 @@ def undisturbed(tmp_path_factory):
     with closing(Processes(tmp_path_factory.mktemp("undisturbed"))) as processes:
         scene = Scene(processes)
         scene.run("--workers", 1)
-    assert scene.table("runs").x_a.tolist() == [budget - 1 for budget in BUDGETS]
-    return scene
+    assert read(scene.out).budget_cost.tolist() == list(BUDGETS)
+    return scene.out
 
 
 def test_a_default_run_listens_on_loopback_only_and_outlives_a_worker(scene, undisturbed):
@@ -107,7 +88,7 @@ def test_a_default_run_listens_on_loopback_only_and_outlives_a_worker(scene, und
     psutil.Process(scene.held_workers()[0]).kill()
     scene.release()
     ended(run, 0)
-    scene.assert_same_as(undisturbed)
+    assert_same_tables(scene.out, undisturbed)
 
 
 def test_a_killed_client(scene, undisturbed, relopt):
@@ -118,7 +99,7 @@ def test_a_killed_client(scene, undisturbed, relopt):
     wait_until(lambda: all(map(is_gone, family)))
     assert state(relopt, scene) == "interrupted"
     scene.resume()
-    scene.assert_same_as(undisturbed)
+    assert_same_tables(scene.out, undisturbed)
 
 
 def test_ctrl_c_does_not_wait_for_a_running_task(scene, undisturbed):
@@ -128,7 +109,7 @@ def test_ctrl_c_does_not_wait_for_a_running_task(scene, undisturbed):
     assert "same command again" in ended(run, 130).err()
     assert all(map(is_gone, family))
     scene.resume()
-    scene.assert_same_as(undisturbed)
+    assert_same_tables(scene.out, undisturbed)
 
 
 def test_a_killed_scheduler_with_tls(scene, undisturbed, processes):
@@ -143,16 +124,16 @@ def test_a_killed_scheduler_with_tls(scene, undisturbed, processes):
     worker.kill()
     worker.finish()
     scene.resume()
-    scene.assert_same_as(undisturbed)
+    assert_same_tables(scene.out, undisturbed)
 
 
 def test_a_point_that_crashes_its_worker_is_one_error_row(scene, undisturbed):
-    (scene.folder / "crash-30").touch()
+    scene.script.write(crashes=[170])
     assert "crashed its worker" in scene.run("--workers", 2, status=1).err()
-    runs = scene.table("runs")
+    runs = read(scene.out)
     failed = runs.status == "error"
-    assert runs.budget_cost[failed].tolist() == [30]
-    pd.testing.assert_frame_equal(runs[~failed], undisturbed.table("runs")[~failed], check_dtype=False)
+    assert runs.budget_cost[failed].tolist() == [170]
+    pd.testing.assert_frame_equal(runs[~failed], read(undisturbed)[~failed], check_dtype=False)
 
 
 def test_detached_on_a_standing_cluster(scene, undisturbed, processes, relopt):
@@ -172,7 +153,7 @@ def test_detached_on_a_standing_cluster(scene, undisturbed, processes, relopt):
     scene.run(*detach)
     up.until(lambda: state(relopt, scene) != "running")
     assert state(relopt, scene) == "done"
-    scene.assert_same_as(undisturbed)
+    assert_same_tables(scene.out, undisturbed)
     up.press_ctrl_c()
     ended(up, 130)
 
