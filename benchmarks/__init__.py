@@ -1,0 +1,1 @@
+"""Speed beside other tools, with the answers compared. Run with `make bench`."""

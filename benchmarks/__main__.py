@@ -1,0 +1,51 @@
+"""Runs the benchmarks and prints one row of a Markdown table for each figure."""
+
+import os
+import platform
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+# Ours and the peers' linear algebra alike get one thread, as on a worker.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import click
+
+from benchmarks import commands, frontiers, scaling, solves
+from benchmarks.measure import Figure
+
+BENCHMARKS: dict[str, Callable[..., Iterator[Figure]]] = {
+    "frontier": frontiers.whole_numbers,
+    "decimal-frontier": frontiers.decimals,
+    "nsga": frontiers.genetic,
+    "joint": solves.joint,
+    "series": solves.long_series,
+    "networks": solves.networks,
+    "budgets": commands.many_budgets,
+    "ten-million": commands.ten_million,
+    "workers": scaling.two_workers,
+    "memory": scaling.memory,
+    "scenarios": scaling.scenarios,
+    "start": scaling.start,
+}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+@click.option(
+    "--networks",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of network problems with their optima.csv.",
+)
+def main(names: tuple[str, ...], networks: Path | None) -> None:
+    """Run the named benchmarks, or all of them. Stops if a peer's answer differs from ours."""
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Work | Measured | Beside | Ratio |\n|---|---|---|---|")
+    runs = BENCHMARKS | {"networks": partial(solves.networks, networks)}
+    for name in names or runs:
+        for figure in runs[name]():
+            print("| " + " | ".join(figure) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

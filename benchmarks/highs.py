@@ -1,0 +1,40 @@
+"""The peer for series problems: HiGHS at zero gap. It is given our menus, with dominated choices left out."""
+
+import os
+import sys
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array
+
+from benchmarks.measure import timed
+from relopt_core import Problem
+from relopt_core.batch import make_batch
+
+# HiGHS's tolerances are absolute, so small hazards would pass for zero.
+SCALE = 1e6
+
+
+def highs_reliability(problem: Problem, time_limit: float = 120) -> tuple[float, float, bool]:
+    """The seconds in HiGHS alone, the reliability of its design, and whether it finished."""
+    point = make_batch(problem)
+    menus, count = point.menus, len(point.menus.q)
+    rows = [
+        LinearConstraint(csr_array((np.ones(count), (menus.stage, np.arange(count)))), 1, 1),
+        LinearConstraint(menus.use.T, ub=point.padded_budget[0]),
+    ]
+    options = {"mip_rel_gap": 0, "time_limit": time_limit}
+    # HiGHS sometimes prints, which would break the table.
+    sys.stdout.flush()
+    output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        seconds, found = timed(
+            lambda: milp(
+                SCALE * menus.hazard, integrality=1, bounds=Bounds(0, 1), constraints=rows, options=options
+            )
+        )
+    finally:
+        os.dup2(output, 1)
+        os.close(output)
+    return seconds, float(np.exp(-menus.hazard @ np.rint(found.x))), bool(found.success)

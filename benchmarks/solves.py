@@ -1,0 +1,93 @@
+"""Single proved optima, beside RePyability, HiGHS and published times."""
+
+import csv
+import math
+import random
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks.frontiers import series_diagram
+from benchmarks.highs import highs_reliability
+from benchmarks.measure import Figure, agree, duration, problem_file, timed, times, versus, warm
+from relopt_core import Problem, load_problem, solve
+
+SEEDS = 5
+
+
+def proved(problem: Problem) -> float:
+    row = solve(problem).to_dict()
+    if row["status"] != "optimal":
+        raise SystemExit(f"{problem.origin} was not proved: {row['status']}, {row['message']}")
+    return float(row["reliability"])
+
+
+def joint() -> Iterator[Figure]:
+    seconds, ours = warm(lambda: proved(load_problem(problem_file("joint-series"))))
+    source = load_problem(problem_file("joint-series")).source
+
+    def use(stage: dict[str, Any], r: float, x: int) -> dict[str, float]:
+        price = stage["a"] * (-source["constants"]["t"] / math.log(r)) ** 1.5
+        growth = math.exp(x / 4)
+        return {"volume": stage["p"] * x**2, "cost": price * (x + growth), "weight": stage["w"] * x * growth}
+
+    uses = {stage["name"]: partial(use, stage) for stage in source["stage"]}
+    bounds = {stage["name"]: (stage["r"]["min"], stage["r"]["max"]) for stage in source["stage"]}
+    diagram = series_diagram(list(uses))
+    theirs, best = timed(
+        lambda: diagram.allocate_reliability_redundancy(uses, budget=source["budget"], bounds=bounds)
+    )
+    agree("joint-series", ours, best.reliability, 1e-7)
+    yield versus("`joint-series`, with its proof", seconds, "RePyability", theirs)
+
+
+def random_series(count: int, seed: int) -> Problem:
+    rng, resources = random.Random(seed), ("cost", "weight", "volume")
+    stages: list[dict[str, Any]] = [
+        {"name": f"s{number}", "r": round(rng.uniform(0.8, 0.99), 3), "max_units": 8}
+        | {name: round(rng.uniform(1, 10), 2) for name in resources}
+        for number in range(count)
+    ]
+    budget = {name: round(3 * sum(stage[name] for stage in stages), 2) for name in resources}
+    return load_problem({"stage": stages, "budget": budget})
+
+
+def long_series() -> Iterator[Figure]:
+    for count in 100, 1000:
+        pairs, unfinished = [], 0
+        for seed in range(SEEDS):
+            problem = random_series(count, seed)
+            seconds, ours = warm(partial(proved, problem), repeats=3)
+            theirs, reliability, finished = highs_reliability(problem)
+            agree(
+                f"{count} stages, seed {seed}",
+                ours,
+                reliability if finished else max(ours, reliability),
+                1e-8,
+            )
+            pairs.append((seconds, theirs))
+            unfinished += not finished
+        ours, theirs = (sum(side) / SEEDS for side in zip(*pairs, strict=True))
+        least = min(peer / own for own, peer in pairs)
+        yield Figure(
+            f"{count:,} series stages, three decimal resources, mean of {SEEDS}",
+            duration(ours),
+            f"HiGHS: {duration(theirs)}"
+            + (f", stopped at its time limit on {unfinished}" if unfinished else ""),
+            f"{times(theirs / ours)}, at least {times(least)}",
+        )
+
+
+def networks(folder: Path | None) -> Iterator[Figure]:
+    if folder is None:
+        yield Figure("Published networks", "not run: give --networks FOLDER")
+        return
+    rows = list(csv.DictReader((folder / "optima.csv").read_text().splitlines()))
+    paths = [folder / f"{row['problem']}.toml" for row in rows]
+    reading, problems = warm(lambda: [load_problem(path) for path in paths], repeats=3)
+    solving, ours = warm(lambda: [proved(problem) for problem in problems], repeats=3)
+    agree("networks", ours, [float(row["reliability"]) for row in rows])
+    published, peer = sum(float(row["published_seconds"]) for row in rows), "published, on another machine"
+    yield versus(f"{len(rows)} networks, menus and proofs", solving, peer, published)
+    yield versus("The same, with reading their files", reading + solving, peer, published)
