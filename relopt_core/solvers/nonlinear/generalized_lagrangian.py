@@ -35,10 +35,8 @@ class GeneralizedLagrangian(NonlinearMethod):
     )
 
     def minimise(self, program: Program, start: Floats) -> tuple[Floats, str | None]:
-        multipliers, penalty = (
-            np.minimum(self._first_multipliers(program), MOST_MULTIPLIER),
-            min(float(self.penalty), MOST_PENALTY),
-        )
+        multipliers = np.minimum(self._first_multipliers(program), MOST_MULTIPLIER)
+        penalty = min(float(self.penalty), MOST_PENALTY)
         point, size, error, previous_f = start, 0.5, np.inf, np.inf
         for number in range(1, MOST_ROUNDS + 1):
             previous, previous_error = point, error
@@ -74,9 +72,8 @@ class GeneralizedLagrangian(NonlinearMethod):
             return np.full(program.limits, 1.0 if self.multiplier is None else float(self.multiplier))
         problem, given = program.run.point.problem, dict(self.multiplier)
         multipliers = np.ones(program.limits)
-        multipliers[: len(problem.budgeted)] = [
-            given.get(problem.resources[i], 1.0) for i in problem.budgeted
-        ]
+        for limit, resource in enumerate(problem.budgeted):
+            multipliers[limit] = given.get(problem.resources[resource], 1.0)
         return multipliers
 
 

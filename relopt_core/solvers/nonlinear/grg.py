@@ -4,6 +4,7 @@ Each limit gets a slack, so that g - slack = 0. The slacks follow the program's 
 One variable a limit is basic: it moves only to keep those equations true.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,14 +15,15 @@ from relopt_core.solvers.nonlinear.method import NonlinearMethod
 from relopt_core.solvers.nonlinear.model import Model, R, evaluate
 from relopt_core.solvers.nonlinear.program import Program, is_feasible
 
-# The method ends when its next step promises to lower f by less than this.
-TOLERANCE = 1e-12
+# The method ends when its next step promises to lower f by less than this, or cannot keep a promise that
+# errors in the slopes could explain.
+TOLERANCE, NOISE = 1e-12, 1e-7
 # Newton's method meets each equation this closely, and no slack is less, so its points keep the limits.
 RESIDUAL = 1e-10
 # A variable this close to a bound counts as on it.
 NEAR = 1e-9
-DIFFERENCE = 1e-5
-R_SPACING = 2.0**-53
+# The step of finite differences, and the gap between neighbouring floats just below 1.
+DIFFERENCE, R_SPACING = 1e-5, 2.0**-53
 NEWTON_STEPS = 8
 LONGEST_MOVE = 2.0
 
@@ -35,30 +37,27 @@ class Grg(NonlinearMethod):
     def minimise(self, program: Program, start: Floats) -> tuple[Floats, str | None]:
         count, equations = len(start), _Equations(program)
         here, curvature = equations.at(start), np.eye(count)
+        point = start
         for number in range(1, 200 + 20 * count):
-            direction, basis, multipliers = equations.direction(here, curvature)
-            promise = -here.slopes[0] @ direction
-            if promise <= TOLERANCE + here.grain[0] or program.run.deadline.passed:
-                return here.variables[:count], None
-            there = equations.line_search(here, direction, basis)
+            there = None
+            with suppress(np.linalg.LinAlgError):
+                direction, basis, multipliers = equations.direction(here, curvature)
+                promise = abs(here.slopes[0] @ direction)
+                if promise <= TOLERANCE + here.grain[0] or program.run.deadline.passed:
+                    return point, None
+                there = equations.line_search(here, direction, basis)
+                if there is None and promise < NOISE + 100 * here.grain.max():
+                    return point, None
             if there is None:
-                if promise < 1e-7 + 100 * here.grain.max():  # no more than the noise in the slopes
-                    return here.variables[:count], None
                 if (curvature == np.eye(count)).all():
-                    return here.variables[
-                        :count
-                    ], "No step along the reduced gradient gains, though it is not 0."
+                    return point, "The search stalled: no step along the reduced gradient gains."
                 curvature = np.eye(count)
                 continue
-            change = (there.slopes - here.slopes)[:, :count]
-            move = (there.variables - here.variables)[:count]
+            move, change = there.variables[:count] - point, (there.slopes - here.slopes)[:, :count]
             curvature = _updated(curvature, move, change[0] - multipliers @ change[1:])
-            here = there
-            binding = (here.variables[count:] <= NEAR).sum()
-            program.record(
-                number, here.variables[:count], {"binding limits": binding, "move": np.abs(move).max()}
-            )
-        return here.variables[:count], f"The reduced gradient had not vanished after {number} steps."
+            here, point = there, there.variables[:count]
+            program.record(number, point, {"promised gain": promise, "move": np.abs(move).max()})
+        return point, f"The reduced gradient had not vanished after {number} steps."
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +70,14 @@ class _Iterate:
 
 
 class _Equations:
+    """A program's limits as equations in its variables and slacks."""
+
     def __init__(self, program: Program) -> None:
         self.program, self.count = program, len(program.low)
         self.low = np.concatenate([program.low, np.full(program.limits, RESIDUAL)])
         self.high = np.concatenate([program.high, np.full(program.limits, np.inf)])
-        self.slack_slopes = np.hstack(
-            [np.zeros((1 + program.limits, self.count)), -np.eye(1 + program.limits)[:, 1:]]
-        )
+        self.slack_slopes = np.zeros((1 + program.limits, len(self.low)))
+        np.fill_diagonal(self.slack_slopes[1:, self.count :], -1)
 
     def at(self, point: Floats) -> _Iterate:
         values = self.program.values(point)
@@ -89,10 +89,8 @@ class _Equations:
         return _Iterate(np.concatenate([point, slacks]), values[0], slopes, grain)
 
     def slopes(self, point: Floats, values: Floats) -> Floats:
-        program, slopes = self.program, self.slack_slopes.copy()
-        _differentiate(
-            program.model, point.copy(), values, self.low, self.high, slopes, np.empty((2, len(values)))
-        )
+        program, slopes, sides = self.program, self.slack_slopes.copy(), np.empty((2, len(values)))
+        _differentiate(program.model, point.copy(), values, self.low, self.high, slopes, sides)
         program.run.evaluations += 2 * self.count
         return slopes
 
@@ -105,7 +103,7 @@ class _Equations:
         for row in range(len(basis)):
             size = np.abs(table[row])
             basis[row] = column = np.argmax(size * (size > 1e-9) * preference)
-            if column != self.count + row or table[row + 1 :, column].any():
+            if table[row + 1 :, column].any():
                 table[row + 1 :] -= np.outer(table[row + 1 :, column] / table[row, column], table[row])
         return basis
 
@@ -187,9 +185,8 @@ def _updated(curvature: Floats, move: Floats, change: Floats) -> Floats:
         return curvature
     if found < 0.2 * along:
         change = expected + (change - expected) * 0.8 * along / (along - found)
-    return np.asarray(
-        curvature - np.outer(expected, expected) / along + np.outer(change, change) / (move @ change)
-    )
+    correction = np.outer(change, change) / (move @ change) - np.outer(expected, expected) / along
+    return np.asarray(curvature + correction)
 
 
 @kernel
