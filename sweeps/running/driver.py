@@ -83,10 +83,14 @@ class _Run:
         self._began = time.monotonic()
         self._request, self._lease, self._progress = request, lease, progress
         sweep, store = request.sweep, lease.store
+        is_new = manifest is None
         manifest, number = with_sweep(manifest, sweep)
-        write_manifest(store, manifest)
+        if is_new:  # This marks the folder as ours. Later, it names no column before `runs` has it.
+            write_manifest(store, manifest)
         schema = runs_schema(sweep, read_schema(store, "runs"))
         write_schema(store, "runs", schema)
+        if not is_new:
+            write_manifest(store, manifest)
         recover(store)
 
         tradeoff = Tradeoff(frontier_schema(sweep), sweep.frontier)

@@ -55,7 +55,8 @@ def missing_blocks(layouts: Sequence[Layout], sweep: int, stored: Sequence[Block
 
 def rows_within(layouts: Sequence[Layout], sweep: int, rows: Sequence[Row]) -> set[Row]:
     """Those of these rows, from any recorded sweep, that one sweep asks for."""
-    wanted, within = set(layouts[sweep].variants), set()
+    wanted = set(layouts[sweep].variants)
+    within: set[Row] = set()
     for index, layout in enumerate(layouts):
         if own := [row for row in rows if row.sweep == index and layout.variants[row.variant] in wanted]:
             found = layouts[sweep].grid.find(layout.grid.at(np.array([row.point for row in own])), len(own))
@@ -90,7 +91,7 @@ class _Shelf:
         theirs = self._their_indices(points)
         order = np.argsort(theirs, kind="stable")
         spans = np.searchsorted(theirs[order], self._ends)
-        for index in np.flatnonzero(spans[:, 0] < spans[:, 1]):
+        for index in np.flatnonzero(spans[:, 0] < spans[:, 1]).tolist():
             block = self.blocks[index]
             ours = order[spans[index, 0] : spans[index, 1]]
             within = theirs[ours] - block.points.start

@@ -119,7 +119,7 @@ def assemble(schema: pa.Schema, columns: Mapping[str, Any], count: int) -> pa.Ta
         elif isinstance(values, str):
             values = pa.repeat(arrow_array(np.array([values], dtype=object))[0], count)
         elif not isinstance(values, pa.Array | pa.ChunkedArray):
-            numbers = np.full(count, float(values)) if np.isscalar(values) else values
+            numbers = values if isinstance(values, np.ndarray) else np.full(count, float(values))
             values = arrow_array(numbers.view(np.uint8) if numbers.dtype == np.bool_ else numbers).cast(
                 field.type
             )

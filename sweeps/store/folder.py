@@ -57,16 +57,17 @@ class Store:
 
     @cached_property
     def manifest(self) -> dict[str, Any]:
-        manifest = self.read_json(MANIFEST)
-        if manifest is None or not isinstance(manifest.get("format"), int) or not manifest.get("sweeps"):
+        manifest = self.read_json(MANIFEST) or {}
+        written = manifest.get("format")
+        if isinstance(written, int) and written > FORMAT:
+            raise InputError(
+                f"{self.name} is in results format {written}, and this relopt reads up to {FORMAT}. "
+                "Upgrade relopt."
+            )
+        if not isinstance(written, int) or not {"problem", "sweeps", "columns"} <= manifest.keys():
             raise InputError(
                 f"{self.name} is not a results folder: it has no readable {MANIFEST}. "
                 "Give the folder that `relopt run --out` wrote."
-            )
-        if manifest["format"] > FORMAT:
-            raise InputError(
-                f"{self.name} is in results format {manifest['format']}, and this relopt reads up to "
-                f"{FORMAT}. Upgrade relopt."
             )
         return manifest
 

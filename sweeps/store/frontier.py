@@ -44,7 +44,10 @@ class Tradeoff:
         axes = {name: _values(designs[name]) for name in self.keys[:-1]}
         solvers = designs["solver"].combine_chunks().dictionary_encode()
         ids = np.array([text_id(name) for name in solvers.dictionary.to_pylist()], dtype=np.uint64)
-        return point_ids(axes, designs.num_rows) ^ ids.view(np.int64)[np.from_dlpack(solvers.indices)]
+        return (
+            point_ids(axes, designs.num_rows)
+            ^ ids.view(np.int64)[np.from_dlpack(solvers.indices).astype(np.intp)]
+        )
 
     def reduce(self, tables: Sequence[pa.Table]) -> pa.Table:
         """The undominated designs. Sorting first decides ties the same way, whatever order they came in."""

@@ -43,7 +43,9 @@ class Status:
             return None
         try:
             process = psutil.Process(self.pid)
-            return process.status() != psutil.STATUS_ZOMBIE and abs(process.create_time() - self.born) < 2
+            return bool(
+                process.status() != psutil.STATUS_ZOMBIE and abs(process.create_time() - self.born) < 2
+            )
         except psutil.Error:
             return False
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 from relopt_core.columns import axis_column, is_limit
 from relopt_core.tables import design_schema, row_schema
 from sweeps.spec.sweep import Sweep, text_columns
-from sweeps.store.folder import SCHEMA, Store
+from sweeps.store.folder import SCHEMA, WORK, Store
 from sweeps.store.parts import encode, open_part
 
 
@@ -44,5 +44,9 @@ def read_schema(store: Store, table: str) -> pa.Schema | None:
 
 
 def write_schema(store: Store, table: str, schema: pa.Schema) -> None:
-    store.make_folder(table)
-    store.write(f"{table}/{SCHEMA}", encode(schema))
+    # A new table's folder appears with its columns already in it.
+    folder = f"{WORK}/{table}" if store.is_local and table not in store.names() else table
+    store.make_folder(folder)
+    store.write(f"{folder}/{SCHEMA}", encode(schema))
+    if folder != table:
+        store.move(folder, table)

@@ -150,7 +150,7 @@ def test_a_disk_that_fills_at_any_write_loses_and_doubles_nothing(run, tmp_path,
                 break
             except StoreError as error:
                 assert "No space left on device" in str(error)
-        if room >= 2:
+        if (out / "runs").exists():
             assert read(out).point.is_unique
         assert_same_tables(run(source), fresh)
         shutil.rmtree(out)
