@@ -10,6 +10,9 @@ Bools = NDArray[np.bool_]
 # A stage that always fails counts as this hazard, so that sums and differences of hazards stay finite.
 CERTAIN_HAZARD = 750.0
 
+# numpy's own power rounds differently in arrays of one element, so a row would depend on its batch.
+power = np.float_power
+
 
 def hazard(q: ArrayLike) -> Floats:
     """Minus log reliability, which adds over stages in series."""
@@ -27,7 +30,7 @@ def complement(chance: ArrayLike) -> Floats:
 def without_noise(totals: Floats) -> Floats:
     """Sums of decimals as they would be on paper: 0.1 + 0.2 gives 0.3."""
     with np.errstate(all="ignore"):
-        scale = 10.0 ** np.clip(9 - np.floor(np.log10(np.abs(totals))), 0, 22)
+        scale = power(10.0, np.clip(9 - np.floor(np.log10(np.abs(totals))), 0, 22))
         short = np.rint(totals * scale) / scale
         return np.where(np.abs(short - totals) <= 2e-14 * np.abs(totals), short, totals)
 

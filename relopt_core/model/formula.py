@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from relopt_core.arrays import power
 from relopt_core.model.intervals import DOMAINS, NOT_RISING, Interval
 
 Program = tuple[tuple[str, float | str], ...]
@@ -16,7 +17,7 @@ OPERATIONS: dict[Any, np.ufunc] = {
     "sub": np.subtract,
     "mul": np.multiply,
     "div": np.divide,
-    "pow": np.power,
+    "pow": power,
     "min": np.minimum,
     "max": np.maximum,
     "neg": np.negative,

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from relopt_core.arrays import power
+
 Interval = tuple[Any, Any]
 
 DOMAINS = {
@@ -47,7 +49,7 @@ def _absolute(a: Interval) -> Interval:
 
 def _power(base: Interval, exponent: Interval) -> Interval:
     if np.all(base[0] >= 0):
-        return _corners(np.power, base, exponent)
+        return _corners(power, base, exponent)
     fixed = exponent[0] == exponent[1]
     odd = fixed & (np.mod(exponent[0], 2) == 1)
     even = fixed & (np.mod(exponent[0], 2) == 0)
@@ -55,7 +57,7 @@ def _power(base: Interval, exponent: Interval) -> Interval:
         np.where(odd, end, np.where(even, size, np.maximum(end, 0.0)))
         for end, size in zip(base, _absolute(base), strict=True)
     )
-    low, high = _corners(np.power, (low, high), exponent)
+    low, high = _corners(power, (low, high), exponent)
     unknown = (base[0] < 0) & (~fixed | (odd & (exponent[0] < 0) & (base[1] >= 0)))
     return np.where(unknown, -np.inf, low), np.where(unknown, np.inf, high)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relopt_core.arrays import Floats, Ints, ranges
+from relopt_core.arrays import Floats, Ints, power, ranges
 from relopt_core.ceilings import CHOICES
 from relopt_core.errors import InputError
 from relopt_core.model.dominance import keep_undominated
@@ -33,11 +33,13 @@ def no_units(k: Floats) -> Floats:
 
 def add_units(shortfall: Floats, q: Floats, x: Ints) -> Floats:
     """The shortfall once `x` more units, each of unreliability `q`, have joined."""
-    result = shortfall * (q**x)[:, None]
+    result = shortfall * power(q, x)[:, None]
     ways = np.ones(len(q))
     for working in range(1, shortfall.shape[1]):
         ways *= np.maximum(x - working + 1, 0) / working * (1 - q)
-        result[:, :-working] += (ways * q ** np.maximum(x - working, 0))[:, None] * shortfall[:, working:]
+        result[:, :-working] += (ways * power(q, np.maximum(x - working, 0)))[:, None] * shortfall[
+            :, working:
+        ]
     return np.minimum(result, 1.0)
 
 
@@ -104,7 +106,9 @@ def mix_options(problem: Problem, needs: Needs, room: Floats, part: Ints, x: Int
         for rows in np.split(np.arange(len(own)), edges):
             pieces.append(thin(extend(mixes.take(rows), option, own[rows], count[rows], last), last))
             _check_size(problem, pieces)
-        mixes = thin(Mixes(*map(np.concatenate, zip(*pieces, strict=True))), last) if len(edges) else pieces[0]
+        mixes = (
+            thin(Mixes(*map(np.concatenate, zip(*pieces, strict=True))), last) if len(edges) else pieces[0]
+        )
     return mixes
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relopt_core.arrays import Bools, Floats, Ints, complement
+from relopt_core.arrays import Bools, Floats, Ints, complement, power
 from relopt_core.model.formula import Formula
 from relopt_core.model.intervals import Interval
 from relopt_core.model.keys import MODE_KEYS, Table, part_tables
@@ -37,7 +37,9 @@ class Parts:
     numbers: Mapping[str, Floats]  # what the formulas name, other than x and r
 
     def take(self, index: Any) -> "Parts":
-        arrays = {f.name: v[index] for f in fields(self) if isinstance(v := getattr(self, f.name), np.ndarray)}
+        arrays = {
+            f.name: v[index] for f in fields(self) if isinstance(v := getattr(self, f.name), np.ndarray)
+        }
         return replace(self, numbers={name: v[index] for name, v in self.numbers.items()}, **arrays)
 
     def unreliability(self, part: Ints, x: Any, r: Floats | None = None) -> Floats:
@@ -50,7 +52,7 @@ class Parts:
         x = np.asarray(x, dtype=np.float64)
         q = self.q[part] if r is None else np.where(np.isnan(r), self.q[part], 1 - r)
         k, standby, modes = self.k[part], self.standby[part], self.has_modes[part]
-        lasting, removable = np.zeros(len(part)), q**x
+        lasting, removable = np.zeros(len(part)), power(q, x)
         voting = (k > 1) & ~standby
         if voting.any() or standby.any():
             from scipy.special import betainc, gammainc
@@ -67,7 +69,7 @@ class Parts:
             units = x[modes, None]
             with np.errstate(divide="ignore"):
                 lasting[modes] = -np.expm1(units * np.log1p(-self.fail_any[part[modes]])).sum(axis=1)
-            removable[modes] = (self.fail_all[part[modes]] ** units).sum(axis=1)
+            removable[modes] = power(self.fail_all[part[modes]], units).sum(axis=1)
         return lasting, removable
 
     def use(self, part: Ints, x: Any, r: Floats | None = None) -> Floats:
