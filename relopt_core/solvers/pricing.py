@@ -7,6 +7,7 @@ import numpy as np
 
 from relopt_core.arrays import Floats, Ints
 from relopt_core.batch import Batch
+from relopt_core.checks.hints import suggestion
 from relopt_core.model.menus import Menus
 from relopt_core.model.problem import Problem
 from relopt_core.model.reach import Needs
@@ -39,16 +40,13 @@ def priced_resources(problem: Problem, state: int | None) -> list[int]:
 def multiplier_objection(problem: Problem, multiplier: Prices, state: int | None) -> str | None:
     if not isinstance(multiplier, tuple):
         return None
-    given = dict(multiplier)
+    given, priced = dict(multiplier), [problem.resources[index] for index in priced_resources(problem, state)]
     if state is not None and (name := problem.resources[state]) in given:
-        return (
-            f"{name} is the state, which is kept exactly. Remove multiplier.{name}, or choose another state"
-        )
-    for name in (problem.resources[index] for index in priced_resources(problem, state)):
-        if name not in given:
-            return (
-                f"multiplier.{name} is missing. Give each priced resource a multiplier, or one number for all"
-            )
+        return f"{name} is the state, and has no price. Remove multiplier.{name}, or choose another state"
+    for name in (name for name in given if name not in priced):
+        return f"multiplier.{name} prices no budget. {suggestion(name, priced).rstrip('.')}"
+    for name in (name for name in priced if name not in given):
+        return f"multiplier.{name} is missing. Give one for each priced resource, or one number for all"
     return None
 
 

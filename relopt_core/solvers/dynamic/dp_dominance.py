@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from relopt_core.arrays import Floats, Ints
+from relopt_core.arrays import Floats
 from relopt_core.batch import Batch
 from relopt_core.ceilings import FRONTIER_BYTES
 from relopt_core.model.menus import Menus
-from relopt_core.pareto.front import Front, series_front
-from relopt_core.pareto.ledger import Ledger, ledger_of
+from relopt_core.pareto.front import Front
+from relopt_core.pareto.ledger import HAZARD, Ledger, ledger_of
 from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers, Status
 from relopt_core.solvers.base import Deadline, Solver, Trace
@@ -34,29 +34,29 @@ class DpDominance(Solver):
 
     def solve(self, batch: Batch, trace: Trace = None) -> Answers:
         problem, deadline = batch.problem, Deadline(self.time_limit * len(batch))
-        ledger, scenarios = ledger_of(batch, batch.menus, batch.needs().spared), np.arange(problem.scenarios)
-        loosest = np.full(ledger.unit.shape, -np.inf)
-        np.maximum.at(loosest, batch.scenario, _limits(batch, ledger, deadline))
-        allowance = np.bincount(batch.scenario) * (self.time_limit * CANDIDATES_A_SECOND)
-        front = series_front(
-            ledger, scenarios, loosest, allowance, FRONTIER_BYTES.value, stop=lambda: deadline.passed
-        )
-        if trace is not None:
-            trace += _sequences(batch.menus, front)
+        ledger = ledger_of(batch, batch.menus, batch.needs().spared)
+        loosest = batch.greatest_by_scenario(_limits(batch, ledger, deadline))
+        front = Front(ledger, np.arange(problem.scenarios), loosest)
+        kept, late = np.zeros(problem.scenarios, dtype=np.int64), np.zeros(problem.scenarios, dtype=np.bool_)
+        for _ in problem.stages:
+            late |= front.next_work() > deadline.left * CANDIDATES_A_SECOND
+            front.alive &= ~late
+            front.add_stage(FRONTIER_BYTES.value)
+            kept += np.diff(front.first)
+            if trace is not None:
+                trace += _sequence(batch.menus, front)
 
-        best, unfinished = best_labels(batch, ledger, scenarios, front), ~front.finished[batch.scenario]
-        picks = np.full((len(batch), len(problem.stages)), -1)
-        picks[best >= 0] = front.picks(best[best >= 0])
-        status = np.select([unfinished, best < 0], [Status.TIMEOUT, Status.INFEASIBLE], Status.OPTIMAL)
-        kept = sum(
-            np.bincount(_scenario_of(batch.menus, choice), minlength=len(scenarios))
-            for _, choice in front.trail
+        best, picks = best_labels(batch, front), np.full((len(batch), len(problem.stages)), -1)
+        picks[best >= 0] = front.trail.picks(best[best >= 0])
+        late, given_up = late[batch.scenario], ~front.alive[batch.scenario]
+        status = np.select(
+            [late, given_up, best < 0], [Status.TIMEOUT, Status.NOT_FOUND, Status.INFEASIBLE], Status.OPTIMAL
         )
-        answers = Answers.from_picks(batch, picks, status, np.asarray(kept)[batch.scenario])
-        too_long = (
-            f"The dominating sequence is too long for the time limit, or for {FRONTIER_BYTES.variable}."
+        answers = Answers.from_picks(batch, picks, status, kept[batch.scenario])
+        answers.message = messages(
+            (late, "The next stage could not be added within the time limit."),
+            (given_up, FRONTIER_BYTES.refusal("The dominating sequence")),
         )
-        answers.message = messages((unfinished, too_long))
         return answers
 
 
@@ -70,24 +70,16 @@ def _limits(batch: Batch, ledger: Ledger, deadline: Deadline) -> Floats:
     return limits
 
 
-def _scenario_of(menus: Menus, choices: Ints) -> Ints:
-    return np.searchsorted(menus.start[:: len(menus.problem.stages)], choices, side="right") - 1
-
-
-def _sequences(menus: Menus, front: Front) -> list[dict[str, Any]]:
-    """The most reliable end of the sequence after each stage."""
-    problem, steps = menus.problem, []
-    picks = np.empty((1, 0), dtype=np.int64)
-    for stage, (parent, choice) in zip(problem.stages, front.trail, strict=True):
-        picks = np.column_stack([picks[parent], choice])
-        hazard = menus.hazard[picks].sum(axis=1)
-        for entry in np.argsort(hazard, kind="stable")[: max(MOST_STEPS // len(problem.stages), 1)][::-1]:
-            steps.append(
-                {
-                    "up to stage": stage.name,
-                    "units": " ".join(map(str, menus.units[picks[entry]].sum(axis=1))),
-                    "reliability": float(np.exp(-hazard[entry])),
-                    **dict(zip(problem.resources, menus.use[picks[entry]].sum(axis=0).tolist(), strict=True)),
-                }
-            )
-    return steps
+def _sequence(menus: Menus, front: Front) -> list[dict[str, Any]]:
+    """The sequence so far by rising reliability; of a long one, the end."""
+    problem = menus.problem
+    shown = np.argsort(front.labels[:, HAZARD], kind="stable")[: max(MOST_STEPS // len(problem.stages), 1)]
+    return [
+        {
+            "up to stage": problem.stages[front.stage - 1].name,
+            "units": " ".join(map(str, menus.units[picks].sum(axis=1))),
+            "reliability": float(np.exp(-menus.hazard[picks].sum())),
+            **dict(zip(problem.resources, menus.use[picks].sum(axis=0).tolist(), strict=True)),
+        }
+        for picks in front.trail.picks(shown[::-1])
+    ]

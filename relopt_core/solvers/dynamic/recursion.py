@@ -15,7 +15,7 @@ from relopt_core.ceilings import FRONTIER_BYTES
 from relopt_core.kernels import kernel
 from relopt_core.solvers.answers import Status
 from relopt_core.solvers.base import Deadline
-from relopt_core.solvers.heuristics.climb import _mark_fitting as mark_fitting
+from relopt_core.solvers.knapsack import mark_fitting
 from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE
 
 LEAST_VALUE, LEAST_STATE, MOST_PROFIT = range(3)
@@ -79,8 +79,7 @@ def recur_by_scenario(
 ) -> Recursion:
     """One query a point, from one table a scenario. `state` and `value` are of the batch's choices."""
     problem, count = batch.problem, batch.problem.scenarios
-    cap = np.full(count, -np.inf)
-    np.maximum.at(cap, batch.scenario, queries.most_state)
+    cap = batch.greatest_by_scenario(queries.most_state[:, None])[:, 0].copy()
     revenue = problem.revenue * (queries.goal == MOST_PROFIT)
     if queries.goal != LEAST_VALUE:
         cap = np.minimum(cap, _enough_state(batch, state, value, queries.most_value, revenue))

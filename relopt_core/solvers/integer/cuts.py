@@ -29,9 +29,9 @@ class Tableau:
         """Of the rows, rounded down."""
         return np.asarray(self._rows[:, 0] // self._denominator, dtype=np.int64)
 
-    def solve(self, deadline: Deadline) -> bool | None:
-        """Whether there is a whole point; None if the time ran out."""
-        while not deadline.passed:
+    def solve(self, deadline: Deadline, most_cuts: float) -> bool | None:
+        """Whether there is a whole point; None if the time or the cuts ran out."""
+        while not deadline.passed and len(self.cuts) <= most_cuts:
             values, denominator = self._rows[:, 0], self._denominator
             if (values < 0).any():
                 row = self._rows[np.argmin(values // self._sizes)]

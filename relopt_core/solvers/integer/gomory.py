@@ -5,6 +5,7 @@ row, or miss a slightly better one. So each design is checked in full precision,
 one is added, and the cuts run again, until they prove that there is none.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +19,10 @@ from relopt_core.solvers.integer.cuts import Tableau
 from relopt_core.solvers.integer.zero_one import TIE, Outcome, ZeroOne, ZeroOneSolver
 from relopt_core.solvers.reporting import MOST_STEPS, TIME_LIMIT_MESSAGE, describe_design, loss_of
 
-# The whole numbers that the largest loss and each row's limit become. A finer loss needs more cuts.
-LARGEST_LOSS, ROW_LIMIT = 2**12, 2**24
+# The whole numbers that the largest loss and each row's limit become.
+LARGEST_LOSS, ROW_LIMIT = 2**8, 2**24
+# Cuts can creep through the loss's levels one by one. After this many, the loss gets fewer levels.
+PATIENCE, COARSENING = 100, 16
 
 
 @dataclass(frozen=True)
@@ -29,21 +32,24 @@ class Gomory(ZeroOneSolver):
     name = "gomory"
 
     def search(self, point: Batch, form: ZeroOne, deadline: Deadline, trace: Trace) -> Outcome:
-        picks, bound, pivots, stopped = None, form.least_loss, 0, None
+        picks, bound, pivots, stopped, levels = None, form.least_loss, 0, None, LARGEST_LOSS
         left: ZeroOne | None = form
         while left is not None:
             if len(left.loss) ** 2 > TABLEAU.value:
                 stopped = TABLEAU.refusal("The 0-1 form", "Lower max_units, use another solver")
                 break
             shifted = left.shifted()
-            unit = (shifted.loss.max() or 1.0) / LARGEST_LOSS
+            unit = (shifted.loss.max() or 1.0) / levels
             free = np.setdiff1d(np.arange(len(left.loss)), left.start[:-1])
             tableau = Tableau(_whole_rows(shifted, free, unit))
-            found = tableau.solve(deadline)
+            found = tableau.solve(deadline, PATIENCE if levels > 1 else math.inf)
             pivots += tableau.pivots
             bound = max(bound, left.least_loss + tableau.values[0] * unit)
             if trace is not None:
                 trace += _cuts(point, left, free, tableau, unit)[: max(MOST_STEPS - len(trace), 0)]
+            if found is None and not deadline.passed:
+                levels //= COARSENING
+                continue
             if not found:
                 stopped = TIME_LIMIT_MESSAGE if found is None else None
                 break
@@ -66,8 +72,8 @@ def _whole_rows(form: ZeroOne, free: Ints, unit: float) -> Ints:
     A stage's first variable is 1 less its others. It has the least loss, so the tableau starts dual feasible.
     """
     first, stage = form.start[:-1], form.stage[free]
-    weight = np.floor(form.weight / np.where(form.limit > 0, form.limit, 1.0) * ROW_LIMIT)
-    slack = ROW_LIMIT * (form.limit > 0) - weight[first].sum(axis=0)
+    weight = np.floor(form.shares * ROW_LIMIT)
+    slack = ROW_LIMIT - weight[first].sum(axis=0)
     in_stage = stage == np.arange(len(first))[:, None]
     slopes = [np.floor(form.loss[free] / unit), np.eye(len(free)), -1 * in_stage]
     slopes.append((weight[first[stage]] - weight[free]).T)

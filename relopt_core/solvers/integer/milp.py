@@ -18,6 +18,10 @@ from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE, describe_design, l
 
 SOLVED, LIMIT_REACHED, INFEASIBLE, OTHER = 0, 1, 2, 4  # scipy's statuses
 LARGEST_LOSS, ROW_LIMIT = 1e6, 1e3  # as HiGHS sees them
+# Rows are this share looser than they should be, so that a design that just fits is never in doubt.
+LEEWAY = 1e-7
+# Presolve can lose the optimum when a row's weights span many decades.
+OPTIONS = {"presolve": False, "mip_rel_gap": 0, "mip_abs_gap": 1e-8}
 # An optimum is trusted if no variable's loss is more than this many times the design's.
 TRUSTED_RANGE = 1e3
 
@@ -68,16 +72,16 @@ def _run_highs(form: ZeroOne, deadline: Deadline) -> Any:
 
     count = len(form.loss)
     one_each = csr_array((np.ones(count), np.arange(count), form.start))
-    rows = form.weight / np.where(form.limit > 0, form.limit, 1.0) * ROW_LIMIT
+    rows = np.where(form.shares < LEEWAY, 0.0, form.shares * ROW_LIMIT)
     constraints = [LinearConstraint(one_each, 1, 1)]
     if len(form.limit):
-        constraints.append(LinearConstraint(rows.T, ub=ROW_LIMIT * (form.limit > 0)))
+        constraints.append(LinearConstraint(rows.T, ub=ROW_LIMIT * (1 + LEEWAY)))
+    # SciPy warns about each option that it only hands on. catch_warnings would not be safe in threads.
+    warnings.filterwarnings("ignore", "Unrecognized options detected", module=__name__)
     with silenced_stdout():
         # HiGHS fixes its number of threads once a process, and refuses to run with another.
         for threads in (1, 0):
-            # SciPy warns that it hands on an option that it does not know.
-            warnings.filterwarnings("ignore", "Unrecognized options detected", module=__name__)
-            options = {"time_limit": deadline.left, "mip_rel_gap": 0, "mip_abs_gap": 1e-8, "threads": threads}
+            options = OPTIONS | {"time_limit": deadline.left, "threads": threads}
             result = milp(
                 form.loss, integrality=1, bounds=Bounds(0, 1), constraints=constraints, options=options
             )

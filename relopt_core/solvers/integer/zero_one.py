@@ -11,8 +11,7 @@ from relopt_core.model.problem import Problem
 from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answer, Status
 from relopt_core.solvers.base import Deadline, Solver, Trace
-from relopt_core.solvers.heuristics.climb import _mark_fitting as mark_fitting
-from relopt_core.solvers.knapsack import knapsack_of
+from relopt_core.solvers.knapsack import knapsack_of, mark_fitting
 from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE
 from relopt_core.solvers.settings import time_limit_setting
 
@@ -44,6 +43,11 @@ class ZeroOne:
     @property
     def least_loss(self) -> float:
         return float(self.loss[self.start[:-1]].sum())
+
+    @property
+    def shares(self) -> Floats:
+        """Of a shifted form: each weight over its row's limit."""
+        return self.weight / np.where(self.limit > 0, self.limit, 1.0)
 
     def fitting(self) -> "ZeroOne | None":
         """Without the variables that break a row beside the least of the others; None if a stage has no other."""

@@ -1,7 +1,7 @@
 """Everett's generalised multipliers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from relopt_core.batch import Batch
 from relopt_core.model.problem import Problem
@@ -22,7 +22,9 @@ class Lagrange(Solver):
     multiplier: Prices = multiplier_setting()
 
     def objection(self, problem: Problem) -> str | None:
-        return super().objection(problem) or multiplier_objection(problem, self.multiplier, None)
+        # Every solver's check lets only budgets have prices. Here the resource to minimise has one too.
+        unpriced = replace(self, multiplier=None)
+        return Solver.objection(unpriced, problem) or multiplier_objection(problem, self.multiplier, None)
 
     def solve(self, batch: Batch, trace: Trace = None) -> Answers:
         return solve_priced(batch, self.multiplier, None, Deadline(math.inf), trace)
