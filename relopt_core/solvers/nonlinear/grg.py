@@ -113,7 +113,7 @@ class _Equations:
         on_low, on_high = here.variables <= self.low + NEAR, here.variables >= self.high - NEAR
 
         def blocked(direction: Floats) -> Bools:
-            return np.where(direction < -1e-13, on_low, on_high & (direction > 1e-13))
+            return np.asarray((on_low & (direction < -1e-13)) | (on_high & (direction > 1e-13)))
 
         for _ in range(len(self.low)):
             inverse = np.linalg.inv(here.slopes[1:, basis])
