@@ -65,6 +65,13 @@ class Batch:
             negligible=negligible,
         )
 
+    def loss(self, units: Ints, r: Floats | None = None) -> Floats:
+        """For a batch of one point: the loss of each row of units[design, part], or inf if it is not feasible."""
+        from relopt_core.scoring import score  # which imports this module
+
+        scores = score(self.problem, np.asarray(units), r)
+        return np.where(scores.within_limits(self, np.arange(len(units))), scores.loss, np.inf)
+
     def take(self, points: Ints) -> "Batch":
         """The batch of some points, with only their scenarios."""
         problem, scenario = self.problem, self.scenario[points]

@@ -7,12 +7,14 @@ if TYPE_CHECKING:
     from sweeps.results import Results, open_results
     from sweeps.running.api import run_sweep
     from sweeps.spec.reader import load_sweep
+    from sweeps.store.folder import StoreError
 
-__all__ = ["Results", "load_sweep", "open_results", "run_sweep"]
+__all__ = ["Results", "StoreError", "load_sweep", "open_results", "run_sweep"]
 
 # Imported on first use, so that the command line starts without numba, pandas or Dask.
 _HOMES = {
     "Results": "sweeps.results",
+    "StoreError": "sweeps.store.folder",
     "load_sweep": "sweeps.spec.reader",
     "open_results": "sweeps.results",
     "run_sweep": "sweeps.running.api",

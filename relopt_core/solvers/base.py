@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from relopt_core.batch import Batch
-from relopt_core.checks.hints import suggestion
+from relopt_core.checks.hints import listed
 from relopt_core.kernels import compile_seconds
 from relopt_core.model.problem import Problem
 from relopt_core.solvers.answers import Answer, Answers
@@ -59,7 +59,8 @@ class Solver:
                 return reason
             if declared.kind == "prices" and isinstance(value, tuple):
                 for resource in (resource for resource, _ in value if resource not in budgets):
-                    return f"{name}.{resource} prices no budget. {suggestion(resource, budgets).rstrip('.')}"
+                    known = f"Price one of {listed(budgets)}" if budgets else "The problem has none"
+                    return f"{name}.{resource} prices no budget. {known}"
         return None
 
 

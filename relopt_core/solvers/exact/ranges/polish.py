@@ -18,9 +18,7 @@ MARGIN = 1e-12
 
 def best_of(point: Batch, units: Ints, candidates: Floats) -> tuple[float, Floats]:
     """The least loss among candidates[row, stage] for r, or inf if none is feasible; and that row."""
-    count = len(candidates)
-    scores = score(point.problem, np.tile(units, (count, 1)), candidates)
-    loss = np.where(scores.within_limits(point, np.arange(count)), scores.loss, np.inf)
+    loss = point.loss(np.tile(units, (len(candidates), 1)), candidates)
     return float(loss.min()), candidates[loss.argmin()]
 
 
