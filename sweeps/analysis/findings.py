@@ -92,10 +92,20 @@ def _closest_solver(scan: Scan, solvers: pd.DataFrame, variants: pd.DataFrame) -
     rivals = solvers[(solvers["solver"] != "exact") & (solvers["n_gaps"] > 0)]
     if rivals.empty:
         return ""
+    tuned = variants.loc[variants["solver"].duplicated(), "solver"]
+    perfect = rivals.loc[rivals["optimal_share"] == 1, "solver"]
+    if len(perfect) > 1:
+        return f"{wording.joined(perfect)} find the optimum at every point that has a feasible design" + (
+            ", taking the best setting at each." if perfect.isin(tuned).any() else "."
+        )
+    return _leader(scan, rivals, variants)
+
+
+def _leader(scan: Scan, rivals: pd.DataFrame, variants: pd.DataFrame) -> str:
     top = rivals.iloc[0]
     sentence: str = top["solver"]
     if len(rivals) > 1:
-        sentence += f" ranks first{' after exact' if 'exact' in set(solvers['solver']) else ''}. It"
+        sentence += f" ranks first{' after exact' if 'exact' in set(variants['solver']) else ''}. It"
     sentence += (
         f" finds the optimum at {share(top['optimal_share'])} of the points that have a feasible design"
     )
@@ -149,7 +159,7 @@ def _settings_that_matter(settings: pd.DataFrame) -> list[str]:
             sentence += f" and alone explains {share(row['variance_share'])} of the variance of the gap"
         if row["best_value"] is not None:
             sentence += f". Its best single value is {wording.setting(row['best_value'])}"
-        sentences.append(sentence + (f" ({row['note']})." if row["note"] else "."))
+        sentences.append(sentence + (f"; {row['note']}." if row["note"] else "."))
     return sentences
 
 

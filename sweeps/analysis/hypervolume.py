@@ -14,7 +14,8 @@ from sweeps.analysis.scores import best_rows
 MARGIN = 0.1
 # The exact volume takes exponential time in the number of objectives.
 MOST_EXACT_OBJECTIVES = 5
-MOST_EXACT_DESIGNS = 20
+MOST_EXACT_VALUES = 120
+MOST_OBJECTIVES = 11  # With many more, the estimate is noise.
 APPROXIMATION_DIRECTIONS = 16_384
 # Stands for all designs of a scenario. It sorts before every variant's hash.
 EVERYTHING = 0
@@ -32,7 +33,7 @@ def reference_point(scan: Scan) -> dict[str, float]:
 def hypervolume_ratios(scan: Scan, best: bool) -> pd.Series:
     """Per variant, its share of the volume under all designs in the results, averaged over scenarios."""
     corner = _reference_corner(scan)
-    if np.isnan(corner).any():
+    if np.isnan(corner).any() or len(corner) > MOST_OBJECTIVES:
         return pd.Series(dtype=float)
     objectives = _objectives(scan)
     own = _best_designs(scan) if best else _designs(scan)
@@ -77,7 +78,7 @@ def _group_volumes(points: Floats, edges: NDArray[np.intp], corner: Floats) -> F
 
 
 def _volume(points: Floats, corner: Floats) -> float:
-    if len(corner) <= MOST_EXACT_OBJECTIVES or len(points) <= MOST_EXACT_DESIGNS:
+    if len(corner) <= MOST_EXACT_OBJECTIVES or points.size <= MOST_EXACT_VALUES:
         return float(moocore.hypervolume(points, ref=corner))
     scaled = (points - corner) / (sides := corner - points.min(axis=0) + np.finfo(float).tiny)
     share = moocore.hv_approx(scaled, ref=np.zeros(len(corner)), nsamples=APPROXIMATION_DIRECTIONS)

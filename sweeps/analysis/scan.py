@@ -5,7 +5,6 @@ extension: Arrow feeds it one batch at a time, with only the columns that a stat
 never enter a statement, because each such column has an alias.
 """
 
-import os
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,8 +19,9 @@ import pyarrow.dataset as ds
 from sweeps.store.folder import StoreError, open_store
 from sweeps.store.lease import read_status
 
-MOST_THREADS = 4
-MEGABYTES_PER_THREAD = 160
+# Batches arrive on one thread, so more than two would only need more memory.
+THREADS = 2
+MEMORY_LIMIT = "320MB"
 CELLS_PER_BATCH = 1_000_000
 ROWS_PER_RESULT_BATCH = 100_000
 OPTIMAL_GAP = 1e-9
@@ -53,6 +53,11 @@ class Scan:
             self.optimal_gap = max(OPTIMAL_GAP, manifest["gap"]["tolerance"])
 
         named = [*self.axes, *self.setting_columns, *self.traded, *self.design]
+        if not {"solver", *named} <= set(self._runs.schema.names):
+            raise StoreError(
+                f"{self.store.name}/runs is not ready to read. If its sweep is starting, try again in a "
+                "moment; if not, give the same `relopt run` command again."
+            )
         self.alias = {name: f"c{index}" for index, name in enumerate(named)}
         self._fields = self._fixed_fields() | {alias: ds.field(name) for name, alias in self.alias.items()}
         self._tables: set[str] = set()
@@ -121,7 +126,8 @@ class Scan:
             fields = {alias: field for alias, field in self._fields.items() if alias in words}
             # A running sweep replaces the frontier's files, so they are listed afresh.
             dataset = self._runs if source[1] == "runs" else self.store.dataset("frontier")
-            self._database.register(source[1], _reader(dataset, fields, failures))
+            with self.store.trouble("read"):
+                self._database.register(source[1], _reader(dataset, fields, failures))
         try:
             yield
         except (duckdb.Error, RuntimeError) as error:
@@ -140,11 +146,10 @@ class Scan:
 
 
 def _connect(spill: str) -> duckdb.DuckDBPyConnection:
-    threads = min(max(os.cpu_count() or 1, 2), MOST_THREADS)
     database = duckdb.connect(
         config={
-            "threads": threads,
-            "memory_limit": f"{threads * MEGABYTES_PER_THREAD}MB",
+            "threads": THREADS,
+            "memory_limit": MEMORY_LIMIT,
             "temp_directory": spill,
             "preserve_insertion_order": False,
             "autoinstall_known_extensions": False,

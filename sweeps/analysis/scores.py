@@ -76,7 +76,7 @@ def with_shares(scan: Scan, tallied: pd.DataFrame) -> pd.DataFrame:
 
 
 def ranked(scores: pd.DataFrame) -> pd.DataFrame:
-    """Best first: most often optimal, then most often feasible, then closest. Ties keep their order."""
+    """Best first: most often optimal, then most often feasible, then closest. Ties share a `rank`."""
     keys = pd.DataFrame(
         {
             "misses": -scores["optimal_share"],
@@ -87,7 +87,8 @@ def ranked(scores: pd.DataFrame) -> pd.DataFrame:
     )
     # Threads add up in any order, so the last digits of a mean must not decide a tie.
     keys = keys.map(lambda value: float(f"{value:.9e}")).round({"gap": 12})
-    return scores.loc[keys.sort_values(list(keys.columns), kind="stable").index].reset_index(drop=True)
+    rank = keys.groupby(list(keys.columns), dropna=False).ngroup()
+    return scores.assign(rank=rank).sort_values("rank", kind="stable", ignore_index=True)
 
 
 def _axes(scan: Scan) -> str:

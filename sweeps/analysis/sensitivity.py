@@ -121,16 +121,21 @@ def _design_changes(scan: Scan, moving: frozenset[str]) -> dict[str, float]:
 
 
 def _best_value(scan: Scan, solver: str, setting: str) -> tuple[float | str | None, str]:
-    """The value that ranks first, if there is one, and any warning about it."""
+    """The value that ranks first, if there is one, and a note on it."""
     tallied = scan.frame(f"FROM {levels(scan, setting)} WHERE solver = ? ORDER BY level", solver)
-    best = ranked(with_shares(scan, tallied)).iloc[0]
+    scores = ranked(with_shares(scan, tallied))
+    best = scores.iloc[0]
     if best["n_feasible"] == 0:
         return None, "no value gives a feasible design"
     if pd.isna(best["level"]):
-        return None, "best left unset"
+        return None, "it is best left unset"
     value = float(best["level"]) if scan.is_numeric(setting) else str(best["level"])
-    failing = 1 - best["feasible_share"]
-    return value, f"it gives no feasible design at {share(failing)} of points" if failing else ""
+    if failing := 1 - best["feasible_share"]:
+        return value, f"that value gives no feasible design at {share(failing)} of points"
+    ties = (scores["rank"] == best["rank"]).sum()
+    if ties == len(scores):
+        return value, "every value does as well"
+    return value, f"{ties:,} of the {len(scores):,} values tie for best" if ties > 1 else ""
 
 
 def _confounding(partners: list[str], bins: int | None, varied_alone: bool) -> str:

@@ -48,7 +48,7 @@ def ranking_note(ranking: pd.DataFrame) -> str:
         "Shares are of the points that have a feasible design, so failures count against a solver; gaps are "
         "of its feasible runs. Hypervolume is the share of the best frontier in the results that its designs "
         f"cover, on log unreliability, up to the reference point {wording.assignments(reference, 4)}. "
-        "It rewards designs that leave a budget unused, so exact need not score highest."
+        "It rewards designs that leave a budget unused, so the best solver need not score highest."
     )
 
 
@@ -87,9 +87,7 @@ def price_table(designs: pd.DataFrame, traded: list[str], resources: list[str]) 
     targets = np.arange(math.floor(low) + 1, math.floor(high) + 1)
     for count in targets[:: max(math.ceil(len(targets) / MOST_TARGETS), 1)]:
         if (design := cheapest(steps, max_unreliability=10.0**-count, resource=resource)) is not None:
-            labels[design.name] = [
-                f"cheapest to reach {f'{count} nines' if count > 5 else '0.' + '9' * count}"
-            ]
+            labels[design.name] = [f"cheapest to reach {wording.whole_nines(count)}"]
     if (bend := clear_knee(steps, resource)) is not None:
         labels[bend.name].append("knee")
     labels[steps.index[-1]].append("most reliable")

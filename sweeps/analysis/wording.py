@@ -42,8 +42,8 @@ def seconds(value: float) -> str:
     return "<0.001" if 0 < value < 0.001 else number(value, 2)
 
 
-def reliability(unreliability: float) -> str:
-    """With three digits after the nines."""
+def reliability(unreliability: float, trim: bool = False) -> str:
+    """With three digits after the nines; with `trim`, less any zeros at the end."""
     if unreliability == 0:
         return "1"
     if unreliability < 1e-9:
@@ -51,7 +51,12 @@ def reliability(unreliability: float) -> str:
     if unreliability > 0.9:
         return f"{1 - unreliability:.3g}"
     places = 2 - math.floor(math.log10(unreliability))
-    return f"{1 - Decimal(unreliability):.{places}f}"
+    text = f"{1 - Decimal(unreliability):.{places}f}"
+    return text.rstrip("0") if trim else text
+
+
+def whole_nines(count: int) -> str:
+    return f"{count} nines" if count > 5 else f"0.{'9' * count}".rstrip(".")
 
 
 def counted(count: float, noun: str) -> str:
@@ -62,13 +67,12 @@ def setting(value: Any, most: int = LONGEST_VALUE) -> str:
     """A long list of starting values loses digits, and then its end."""
     if not isinstance(value, str):
         return number(value, 5)
-    if len(value) > most:
-        value = re.sub(r"(\.\d{3})\d+", r"\1", value)
-    return value if len(value) <= most else value[: most - 1] + "…"
+    text = value if len(value) <= most else re.sub(r"(\.\d{3})\d+", r"\1", value)
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def assignments(values: Mapping[str, float], digits: int = 12) -> str:
-    return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
+def assignments(values: Mapping[str, float], digits: int = 5) -> str:
+    return ", ".join(f"{name} = {_typed(value, digits)}" for name, value in values.items())
 
 
 def joined(words: Iterable[str]) -> str:
@@ -104,3 +108,8 @@ def variant_settings(ranking: pd.DataFrame, settings: Iterable[str]) -> list[str
         )
         for row in ranking.to_dict("records")
     ]
+
+
+def _typed(value: float, digits: int) -> str:
+    """In full if it is short enough for someone to have typed it, or too near 1 to round."""
+    return number(value, 12 if float(f"{value:.9g}") == value or 0.999 < value < 1 else digits)

@@ -6,6 +6,7 @@ A `scenario` is a mapping such as `{"stage_s4_r": 0.8}`. The default is the firs
 import pandas as pd
 import plotly.graph_objects as go
 
+from relopt_core.columns import FIXED_COLUMNS
 from relopt_core.errors import InputError
 from sweeps.analysis.questions import check_frontier
 from sweeps.analysis.scan import Scan
@@ -35,10 +36,11 @@ def frontier(
         with Scan(source.url) as scan:
             designs, resources = solver_frontiers(scan, find_scenario(scan, scenario)), scan.traded
     else:
-        designs, resources = source, _resource_columns(source)
+        designs = source
         for axis, value in (scenario or {}).items():
             check_choice(axis, designs.columns, "a scenario axis")
             designs = designs[designs[axis] == value]
+        resources = _resource_columns(designs)
     check_frontier(designs, named)
     return frontier_figure(designs, list(dict.fromkeys([*resources, *named])), x, colour)
 
@@ -100,8 +102,4 @@ def _resource_columns(designs: pd.DataFrame) -> list[str]:
     check_frontier(designs, [])
     after = designs.iloc[:, list(designs.columns).index("unreliability") + 1 :].select_dtypes("number")
     others = ("x_", "option_", "r_", "relaxed_", "reliability_")
-    return [
-        name
-        for name in after.columns
-        if name not in ("objective", "reliability") and not name.startswith(others)
-    ]
+    return [name for name in after.columns if name not in FIXED_COLUMNS and not name.startswith(others)]

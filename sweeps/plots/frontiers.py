@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from sweeps.analysis import wording
 from sweeps.analysis.questions import clear_knee, main_resource, nines, staircase
 from sweeps.analysis.scenarios import undominated
-from sweeps.plots.style import COLOURS, FAINT, INK, NINES_TITLE, finished, inert, solver_style
+from sweeps.plots.style import COLOURS, FAINT, INK, finished, inert, nines_axis, solver_style
 
 MOST_POINTS = 3000
 PARTS_PER_LINE = 3
@@ -33,7 +33,10 @@ def frontier_figure(
     if (bend := clear_knee(staircase(best, x), x)) is not None:
         place = {"x": bend[x], "y": heights[best.index == bend.name].item(), "ax": -34, "ay": -30}
         figure.add_annotation(place, text="knee", arrowcolor=FAINT, arrowwidth=1, arrowhead=0, standoff=6)
-    notes = [f"{wording.counted(len(best), 'design')} that no other beats. Hover over one to see its parts."]
+    notes = [
+        f"{wording.counted(len(best), 'design')} that no other beats in {_objectives(resources)} at once.",
+        "Hover to see the parts.",
+    ]
     return _framed(figure, f"Reliability against {x}", x, notes + _notes(best, len(shown)))
 
 
@@ -64,7 +67,7 @@ def heuristics_figure(
         look = {"name": inert(solver), "marker": marker, "marker_opacity": opacity}
         figure.add_trace(_markers(shown, heights, x, resources, **look))
         drawn += len(shown)
-    notes = [note, f"Faint designs are dominated in {wording.joined(['reliability', *resources])}."]
+    notes = [note, f"Faint designs are beaten in {_objectives(resources)} at once."]
     notes += _notes(pd.concat([steps, others]), drawn)
     return _framed(figure, "Each solver's designs", x, notes).update_layout(showlegend=True)
 
@@ -75,6 +78,10 @@ def _line_wording(solvers: set[str], x: str) -> tuple[str, str]:
     if "exact" in solvers:
         return "exact", "The line joins the optima at the grid's points, so a design between them may top it."
     return "best found", f"The line is the most reliability found for each {x}."
+
+
+def _objectives(resources: list[str]) -> str:
+    return wording.joined(["reliability", *resources])
 
 
 def _thinned(designs: pd.DataFrame, x: str, most: int) -> pd.DataFrame:
@@ -99,7 +106,8 @@ def _notes(designs: pd.DataFrame, drawn: int) -> list[str]:
 
 
 def _framed(figure: go.Figure, title: str, x: str, notes: list[str]) -> go.Figure:
-    return finished(figure, title, notes, xaxis_title_text=inert(x), yaxis_title_text=NINES_TITLE)
+    heights = np.concatenate([trace.y for trace in figure.data])
+    return finished(figure, title, notes, xaxis_title_text=inert(x), yaxis=nines_axis(heights))
 
 
 def _markers(

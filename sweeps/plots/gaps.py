@@ -115,12 +115,14 @@ def profile_figure(scan: Scan, best: bool) -> go.Figure:
     notes = ["Higher is better. A curve starts at its optimal share; failures keep it below 100%."]
     if len(scores) > MOST_CURVES:
         notes.append(f"The best {MOST_CURVES} of {len(scores):,} are drawn.")
+    missed = max(1 - min((curve.y[0] for curve in figure.data), default=0), 0.05)
     return finished(
         figure,
         "Performance profile",
         notes,
         xaxis={**log_scale(left, right), "title_text": "gap", "ticksuffix": "%"},
-        yaxis={"title_text": "share of points within that gap", **SHARE_AXIS},
+        yaxis={"title_text": "share of points within that gap", "tickformat": ".0%"},
+        yaxis_range=[1 - 1.05 * missed, 1 + 0.05 * missed],
         hoverlabel_namelength=-1,
         showlegend=True,
     )

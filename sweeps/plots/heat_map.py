@@ -58,7 +58,9 @@ def heat_map_figure(scan: Scan, x: str, y: str, scenario: Scenario, most: int = 
     for index, solver in enumerate(solvers):
         row, column = divmod(index, across)
         figure.add_trace(_panel(scan, cells, solver, x, y), row=row + 1, col=column + 1)
-    notes = ["Each solver's best setting at each point. Blank: no feasible design is known."]
+    notes = ["Each solver's best setting at each point."]
+    if any(np.isnan(panel.z).any() for panel in figure.data):
+        notes.append("Blank: no run, or no feasible design to compare with.")
     if (cells["runs"] > 1).any():
         notes.append(f"A cell is the mean of up to {cells['runs'].max():,} points.")
     if len(solvers) < len(scores):

@@ -6,7 +6,7 @@ from sweeps.analysis import wording
 from sweeps.analysis.gaps import axis_size, loss_by_level
 from sweeps.analysis.questions import nines
 from sweeps.analysis.scan import Scan
-from sweeps.plots.style import COLOURS, NINES_TITLE, finished, inert, scale_for
+from sweeps.plots.style import COLOURS, finished, inert, nines_axis, scale_for
 
 MOST_LEVELS = 100
 MOST_SAMPLED_LEVELS = 8
@@ -50,6 +50,6 @@ def objective_figure(scan: Scan, axis: str) -> go.Figure:
         f"{'Least' if scan.minimises else 'Best'} {scan.goal} against {axis}",
         notes,
         xaxis={"title_text": inert(axis), **scale_for(levels["level"])},
-        yaxis_title_text=NINES_TITLE if scan.goal == "reliability" else inert(scan.goal),
+        yaxis=nines_axis(heights) if scan.goal == "reliability" else {"title_text": inert(scan.goal)},
         height=420,
     )

@@ -10,13 +10,15 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
+from sweeps.analysis import wording
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
 SYMBOLS = ("circle", "diamond", "square", "triangle-up", "triangle-down")
 DASHES = ("solid", "dash", "dot", "dashdot")
 INK, FAINT, GRID = "#1f2933", "#66727f", "#e6eaee"
 FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
-NINES_TITLE = "reliability in nines (1 = 0.9, 2 = 0.99)"
+MOST_TICKS = 7
 NOTE_WIDTH = 110
 AXIS = {
     "gridcolor": GRID,
@@ -60,6 +62,28 @@ def scale_for(levels: ArrayLike) -> dict[str, Any]:
 def log_scale(low: float, high: float) -> dict[str, Any]:
     decades = math.log10(high) - math.log10(low)
     return {"type": "log", "dtick": math.ceil(decades / 8) if decades > 1.9 else "D2", "tickformat": ",~g"}
+
+
+def nines_axis(heights: ArrayLike) -> dict[str, Any]:
+    """An axis in nines. Its ticks give round reliabilities, since 0.95 nines would pass for 0.95."""
+    values = np.asarray(heights, dtype=float)
+    low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
+    if high - low >= 3:
+        ticks = np.arange(math.floor(low), high + 1, math.ceil((high - low) / MOST_TICKS)).tolist()
+        texts = [wording.whole_nines(round(tick)) for tick in ticks]
+    else:
+        for digits in range(3):
+            chances = {float(f"{10**-tick:.{digits}e}") for tick in np.linspace(low, high, MOST_TICKS)}
+            if len(chances) >= MOST_TICKS - 2:
+                break
+        ticks = [-math.log10(chance) for chance in sorted(chances)]
+        texts = [wording.reliability(chance, trim=True) for chance in sorted(chances)]
+    return {
+        "tickvals": ticks,
+        "ticktext": texts,
+        "autorangeoptions": {"include": [min(ticks), max(ticks)]},
+        "title_text": "reliability, on a scale of nines",
+    }
 
 
 def finished(figure: go.Figure, title: str, notes: Iterable[str] = (), **layout: Any) -> go.Figure:

@@ -44,6 +44,7 @@ def stored(
     manifest = {
         "format": FORMAT,
         "problem": {"objective": objective},
+        "sweeps": [{}],
         "versions": {"relopt": "0"},
         "columns": columns,
         "gap": {"tolerance": tolerance or 1e-4} if gaps else None,

@@ -11,6 +11,7 @@ from sweeps.analysis import wording
 from tests.sweeps.analysis.made_up import product, stored
 
 GRID = product(solver=["exact", "guess"], budget_cost=[1, 2, 3]).assign(gap=[0, 0, 0, 0, 0.1, 0.3])
+RIVALS = product(solver=["a", "b"], budget_cost=[1, 2])
 SCENARIOS = product(constants_t=range(30), budget_cost=[1, 2]).assign(gap=[0, 0.1] * 30)
 
 
@@ -59,6 +60,9 @@ def test_names_stay_text_in_the_terminal_and_in_csv(tmp_path, relopt):
             {},
             "the optimum at 33.3% of the points that have a feasible design; its mean gap is 13.3%",
         ),
+        (RIVALS.assign(gap=0), {}, "a and b find the optimum at every point"),
+        (RIVALS.assign(gap=[0, 0.9, 0.1, 0.1]), {}, "But b comes closer on average, with a mean gap of 10%"),
+        (RIVALS.assign(gap=[0, 0, None, 0.1]), {}, "b gives no feasible design at 50% of the points"),
         (GRID, {"gaps": False}, "The sweep has gap = false"),
         (GRID.assign(gap=None, gap_proved=False), {}, "No feasible design was found at any grid point"),
         (GRID.assign(gap_proved=False), {}, "At 3 grid points the exact solver proved no optimum"),

@@ -125,3 +125,5 @@ def test_many_resources_get_a_close_estimate_of_hypervolume(tmp_path, monkeypatc
     estimate = results.compare()["hypervolume_ratio"]
     monkeypatch.setattr(hypervolume, "MOST_EXACT_OBJECTIVES", 7)
     assert estimate.tolist() == pytest.approx(results.compare()["hypervolume_ratio"].tolist(), abs=0.02)
+    monkeypatch.setattr(hypervolume, "MOST_OBJECTIVES", 6)
+    assert results.compare()["hypervolume_ratio"].isna().all()

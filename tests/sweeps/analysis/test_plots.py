@@ -86,6 +86,13 @@ def test_a_large_frontier_is_thinned_and_says_so():
     assert "Thinned to 3,000 of 5,000 designs." in figure.layout.meta["note"]
 
 
+@pytest.mark.parametrize("ends", [(0.76, 0.014), (0.1175, 0.1047), (1, 1e-4), (0.1, 0.1)])
+def test_ticks_on_the_scale_of_nines_read_as_reliabilities(ends):
+    axis = plots.frontier(pd.DataFrame({"unreliability": ends, "cost": [1, 2]})).layout.yaxis
+    assert [float(text) for text in axis.ticktext] == pytest.approx(1 - 10.0 ** -np.array(axis.tickvals))
+    assert len(axis.tickvals) >= (1 if ends[0] == ends[1] else 5)
+
+
 def test_a_design_that_cannot_fail_is_drawn_above_the_rest():
     (drawn,) = plots.frontier(pd.DataFrame({"unreliability": [1e-20, 0], "cost": [1, 2]})).data
     assert drawn.y == pytest.approx([20, 21])

@@ -59,6 +59,13 @@ def test_a_damaged_file_is_storage_trouble(tmp_path):
         results.compare()
 
 
+def test_a_sweep_that_is_only_starting_is_not_read(tmp_path):
+    results = stored(tmp_path, ROWS, SETTINGS)
+    (tmp_path / "runs" / "0.parquet").unlink()
+    with pytest.raises(StoreError, match="try again in a moment"):
+        results.compare()
+
+
 def test_any_file_system_gives_the_same_answers(tmp_path, relopt):
     local = stored(tmp_path / "it's [*] here", ROWS, SETTINGS, files=2)
     remote = stored(f"memory://{tmp_path.name}/out", ROWS, SETTINGS, files=2)

@@ -76,7 +76,7 @@ def test_an_unset_setting_is_a_value_of_its_own(tmp_path):
     assert (row["variance_share"], row["best_value"], row["note"]) == (
         pytest.approx(1),
         None,
-        "best left unset",
+        "it is best left unset",
     )
 
 
@@ -89,3 +89,9 @@ def test_noise_in_a_chosen_r_is_no_change_of_design(tmp_path):
     rows = product(budget_cost=[1, 2], start=["a", "b"]).assign(gap=0, r_a=[0.9, 0.9000001, 0.9, 0.95])
     table = stored(tmp_path, rows, {"guess": ["start"]}).sensitivity().set_index("factor")
     assert table.loc["start", "changes_design_share"] == 0.5
+
+
+def test_values_that_tie_are_pointed_out(tmp_path):
+    rows = pd.DataFrame({"alpha": [0.1, 0.2, 0.3], "gap": [0.5, 0.1, 0.1]})
+    row = stored(tmp_path, rows, {"guess": ["alpha"]}).sensitivity().iloc[0]
+    assert (row["best_value"], row["note"]) == (0.2, "2 of the 3 values tie for best")
