@@ -137,4 +137,4 @@ def column_totals(columns: Floats, picks: Ints) -> Floats:
 
 def _least_of_each(group: Ints, value: Floats) -> Ints:
     order = np.lexsort((value, group))
-    return order[np.diff(group[order], prepend=-1) != 0]
+    return order[np.flatnonzero(np.diff(group[order], prepend=-1))]

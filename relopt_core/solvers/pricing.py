@@ -24,12 +24,11 @@ from relopt_core.solvers.dynamic.recursion import (
 from relopt_core.solvers.knapsack import allowed_hazard, knapsack_of
 from relopt_core.solvers.multipliers import MultiplierSearch, column_totals
 from relopt_core.solvers.reporting import describe_design, loss_of, messages
-from relopt_core.solvers.settings import Prices, setting
+from relopt_core.solvers.settings import Prices
 
-
-def multiplier_setting() -> Any:
-    text = "Log reliability that one unit of a priced resource is worth. Default: the best feasible one"
-    return setting(None, text, kind="prices", least=0)
+# No higher price changes a choice, and sums of priced resources stay finite.
+HIGHEST_PRICE = 1e150
+MULTIPLIER_HELP = "The price of one unit of a resource, in log reliability. Default: the best feasible one"
 
 
 def priced_resources(problem: Problem, state: int | None) -> list[int]:
@@ -62,30 +61,32 @@ def solve_priced(
         prices = [dict(multiplier)[problem.resources[index]] for index in priced]
     else:
         prices = [multiplier or 0.0] * len(priced)
-    return _apply(batch, priced, np.array(prices), state, deadline, trace)
+    return _apply(batch, priced, np.minimum(prices, HIGHEST_PRICE), state, deadline, trace)
 
 
 @dataclass(frozen=True, eq=False)
 class _PricedBatch(Batch):
     """A batch whose menus end where a stage's gain is lost in the rounding of its price."""
 
-    least_price: float
+    negligible: float
 
     def needs(self, traded: tuple[int, ...] = ()) -> Needs:
-        return replace(super().needs(traded), negligible=min(max(1e-20 * self.least_price, 1e-300), 1e-20))
+        return replace(super().needs(traded), negligible=self.negligible)
 
 
 def _apply(
     batch: Batch, priced: list[int], prices: Floats, state: int | None, deadline: Deadline, trace: Trace
 ) -> Answers:
     problem, lifted = batch.problem, batch
+    negligible = max(1e-20 * prices[prices > 0].min(initial=1.0), 1e-300) if priced else 0.0
     if priced:
         # A price replaces its budget altogether, so the menus must not end at that budget.
         budget = np.where(np.arange(len(problem.resources)) == state, batch.budget, np.inf)
         floor = np.full_like(budget, -np.inf)
-        lifted = _PricedBatch(problem, batch.scenario, budget, floor, batch.target, prices.min())
+        lifted = _PricedBatch(problem, batch.scenario, budget, floor, batch.target, negligible)
     menus, unlimited = lifted.menus, np.full(len(batch), np.inf)
-    value = menus.hazard + (menus.use[:, priced] * prices).sum(axis=1)
+    with np.errstate(over="ignore"):
+        value = menus.hazard + (menus.use[:, priced] * prices).sum(axis=1)
     most_state = unlimited if state is None else batch.padded_budget[:, state]
     queries = Queries(LEAST_VALUE, most_state, unlimited)
     picks = recur_by_scenario(lifted, _state(menus, state), value, queries, deadline).picks
@@ -96,7 +97,8 @@ def _apply(
     if problem.objective == "reliability":
         bound[found] = column_totals(value[:, None], picks[found])[:, 0]
         bound -= (batch.padded_budget[:, priced] * prices).sum(axis=1)
-    status[found] = Status.FEASIBLE if prices.any() or problem.objective != "reliability" else Status.OPTIMAL
+        bound -= negligible * problem.structure.copies.sum()  # all that choices beyond the menus could gain
+    status[found] = Status.FEASIBLE if priced else Status.OPTIMAL
     if trace is not None and found[0]:
         named = {
             f"multiplier {problem.resources[r]}": p for r, p in zip(priced, prices.tolist(), strict=True)

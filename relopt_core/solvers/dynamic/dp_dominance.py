@@ -19,7 +19,7 @@ from relopt_core.solvers.pricing import search_multipliers
 from relopt_core.solvers.reporting import MOST_STEPS, messages
 from relopt_core.solvers.settings import time_limit_setting
 
-# More than a fast core manages. A stage cannot be interrupted, so one that could not end in time is not begun.
+# About what a fast core manages. A stage cannot be interrupted, so one that would end late is not begun.
 CANDIDATES_A_SECOND = 3e6
 
 
@@ -61,7 +61,7 @@ class DpDominance(Solver):
 
 
 def _limits(batch: Batch, ledger: Ledger, deadline: Deadline) -> Floats:
-    """The resource to minimise may have no budget, but the sequence can end at any feasible design's total."""
+    """The resource to minimise may have no budget, but its sequence can end at a feasible design's total."""
     limits, charged = ledger.limit.copy(), batch.problem.charged
     if batch.problem.objective == "resource" and charged is not None:
         column = ledger.column_of(charged)

@@ -8,7 +8,7 @@ from relopt_core.model.problem import Problem
 from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers
 from relopt_core.solvers.base import Deadline, Solver, Trace
-from relopt_core.solvers.pricing import multiplier_objection, multiplier_setting, solve_priced
+from relopt_core.solvers.pricing import MULTIPLIER_HELP, multiplier_objection, solve_priced
 from relopt_core.solvers.settings import Prices, setting, time_limit_setting
 
 
@@ -19,7 +19,7 @@ class DpLagrange(Solver):
     name = "dp-lagrange"
     needs = (needs.series, needs.fixed_r, needs.max_reliability, needs.budget)
 
-    multiplier: Prices = multiplier_setting()
+    multiplier: Prices = setting(None, MULTIPLIER_HELP, kind="prices", least=0)
     state: str | None = setting(
         None, "The budget that is kept exactly. Default: cost, or else the first by name", kind="text"
     )

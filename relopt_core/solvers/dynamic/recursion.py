@@ -151,7 +151,7 @@ def _advance(
 
         if stage + 1 == stages:
             for query in range(runs.first_query[run], runs.first_query[run + 1]):
-                entry = _look_up(table, first[stages], end, queries, query, runs.revenue[run])
+                entry = _look_up(table, int(first[stages]), end, queries, query, runs.revenue[run])
                 for back in range(stages - 1, -1, -1):
                     picks[query, back] = NO_DESIGN
                     if entry >= 0:

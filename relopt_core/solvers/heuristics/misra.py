@@ -33,9 +33,9 @@ class Ladders(NamedTuple):
 
 def linear_budgets(problem: Problem) -> str | None:
     steps = _increments(problem, UNITS_PROBED)
-    linear = (np.isclose(steps, steps[:, :1], rtol=1e-9, atol=0) & (steps >= 0)).all(axis=(0, 1))
-    for resource, holds in zip(problem.budgeted, linear, strict=True):
-        if not holds:
+    linear = np.isclose(steps, steps[:, :1], rtol=1e-9, atol=0) & (steps >= 0)
+    for row, resource in enumerate(problem.budgeted):
+        if not linear[:, :, row].all():
             return f"it needs linear budgets, and units do not all add the same {problem.resources[resource]}"
     return None
 

@@ -62,6 +62,8 @@ class Ushakov(Solver):
         greatest = np.where(found[:, None], alone.max(axis=0), NO_DESIGN)
         picks, shared = greatest.copy(), (uses > 0).sum(axis=0) > 1
         for counted, most_hazard in zip(uses, allowed, strict=True):
+            if not counted[shared].any():
+                continue
             left = most_hazard.copy()
             left[found] -= column_totals(
                 (stage_hazard * (counted * shared)[menus.stage])[:, None], greatest[found]

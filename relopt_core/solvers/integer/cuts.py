@@ -1,8 +1,8 @@
 """Gomory's fractional cuts on a tableau of Python's unbounded integers, so that nothing is ever rounded.
 
-Row i reads `variable i = (row[0] + row[1:] @ nonbasic variables) / denominator`. Every variable is whole and at
-least 0. Pivots keep each column lexicographically positive and cuts come from the first fractional row, which
-is the rule under which Gomory proved that the method ends. A cut is forgotten once it is slack.
+Row i reads `variable i = (row[0] + row[1:] @ nonbasic variables) / denominator`. Every variable is whole and
+at least 0. Pivots keep each column lexicographically positive and cuts come from the first fractional row:
+the rule under which Gomory proved that the method ends. A cut is forgotten once it is slack.
 """
 
 from typing import Any
@@ -48,7 +48,7 @@ class Tableau:
         return None
 
     def _entering(self, row: Any, columns: list[int]) -> int:
-        """The dual simplex rule: the column that is lexicographically least once divided by its entry in `row`."""
+        """The dual simplex rule: the lexicographically least column, once divided by its entry in `row`."""
         for other in self._rows:
             if len(columns) == 1:
                 break

@@ -9,8 +9,8 @@ from relopt_core.arrays import Floats, Ints
 from relopt_core.kernels import kernel
 from relopt_core.model.menus import Menus
 from relopt_core.solvers.base import Deadline, Trace
-from relopt_core.solvers.integer.zero_one import TIE, Outcome, ZeroOne, stopped_unless
-from relopt_core.solvers.reporting import MOST_STEPS, describe_design
+from relopt_core.solvers.integer.zero_one import TIE, Outcome, ZeroOne
+from relopt_core.solvers.reporting import MOST_STEPS, TIME_LIMIT_MESSAGE, describe_design
 
 NUMBERS_PER_CALL = 20_000_000  # that a kernel reads before it returns to Python
 
@@ -53,10 +53,10 @@ def enumerate_until(
     stages = len(form.start) - 1
     log = np.empty((0 if trace is None else MOST_STEPS, stages + 1), dtype=np.int64)
     progress = Progress(np.full(stages, -1), np.full(1, np.inf), np.zeros(1, dtype=np.int64), log)
-    while (
-        not (finished := advance(progress, NUMBERS_PER_CALL // numbers_per_step + 1)) and not deadline.passed
-    ):
-        pass
+    while True:
+        finished = advance(progress, NUMBERS_PER_CALL // numbers_per_step + 1)
+        if finished or deadline.passed:
+            break
     steps = int(progress.steps[0])
     if trace is not None:
         for number, row in enumerate(log[:steps], 1):
@@ -64,4 +64,4 @@ def enumerate_until(
                 {"step": number, **describe_design(menus, form.choice[row[:-1]]), "then": actions[row[-1]]}
             )
     picks = form.choice[progress.best] if progress.best[0] >= 0 else None
-    return Outcome(picks, float(bound), steps, stopped_unless(finished))
+    return Outcome(picks, float(bound), steps, None if finished else TIME_LIMIT_MESSAGE)

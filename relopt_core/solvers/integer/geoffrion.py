@@ -1,7 +1,7 @@
 """Geoffrion's implicit enumeration of the 0-1 form.
 
-A partial solution sets some variables to 1 or 0. It is fathomed if its best completion is feasible, or if some
-constraint cannot be kept by any completion. The surrogate constraint is the demand for a better loss plus a
+A partial solution sets some variables to 1 or 0. It is fathomed if its best completion is feasible, or if
+no completion can keep some constraint. The surrogate constraint is the demand for a better loss plus a
 multiple of each row. Its multipliers are those that give the best bound on the whole problem.
 """
 

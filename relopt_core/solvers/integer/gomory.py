@@ -1,7 +1,7 @@
 """Gomory's cutting planes on the 0-1 form.
 
-The cuts need whole coefficients. Rounding the true ones down loses no design, but may let in one that breaks a
-row, or miss a slightly better one. So each design is checked in full precision, a row that demands a better
+The cuts need whole coefficients. Rounding the true ones down loses no design, but may let in one that breaks
+a row, or miss a slightly better one. So each design is checked in full precision, a row that demands a better
 one is added, and the cuts run again, until they prove that there is none.
 """
 
@@ -35,18 +35,19 @@ class Gomory(ZeroOneSolver):
         picks, bound, pivots, stopped, levels = None, form.least_loss, 0, None, LARGEST_LOSS
         left: ZeroOne | None = form
         while left is not None:
-            if len(left.loss) ** 2 > TABLEAU.value:
-                stopped = TABLEAU.refusal("The 0-1 form", "Lower max_units, use another solver")
+            whole, unit = left.rounded(levels, ROW_LIMIT), left.extra_loss.max() / levels
+            if len(whole.loss) ** 2 > TABLEAU.value:
+                stopped = TABLEAU.refusal("The 0-1 form", "Use another solver")
                 break
-            shifted = left.shifted()
-            unit = (shifted.loss.max() or 1.0) / levels
-            free = np.setdiff1d(np.arange(len(left.loss)), left.start[:-1])
-            tableau = Tableau(_whole_rows(shifted, free, unit))
+            free = np.setdiff1d(np.arange(len(whole.loss)), whole.start[:-1])
+            tableau = Tableau(_rows(whole, free))
             found = tableau.solve(deadline, PATIENCE if levels > 1 else math.inf)
             pivots += tableau.pivots
             bound = max(bound, left.least_loss + tableau.values[0] * unit)
             if trace is not None:
-                trace += _cuts(point, left, free, tableau, unit)[: max(MOST_STEPS - len(trace), 0)]
+                trace += _cuts(point, left, whole.choice[free], tableau, unit)[
+                    : max(MOST_STEPS - len(trace), 0)
+                ]
             if found is None and not deadline.passed:
                 levels //= COARSENING
                 continue
@@ -54,7 +55,10 @@ class Gomory(ZeroOneSolver):
                 stopped = TIME_LIMIT_MESSAGE if found is None else None
                 break
 
-            ones, raised = left.start[:-1].copy(), free[tableau.values[1 : 1 + len(free)] > 0]
+            ones, raised = (
+                whole.choice[whole.start[:-1]],
+                whole.choice[free[tableau.values[1 : 1 + len(free)] > 0]],
+            )
             ones[left.stage[raised]] = raised
             if (broken := left.broken_row(ones)) is None:
                 picks, loss = left.choice[ones], left.loss[ones].sum()
@@ -66,19 +70,21 @@ class Gomory(ZeroOneSolver):
         return Outcome(picks, float(loss_of(point.problem, bound)), pivots, stopped)
 
 
-def _whole_rows(form: ZeroOne, free: Ints, unit: float) -> Ints:
+def _rows(form: ZeroOne, free: Ints) -> Ints:
     """The loss, the free variables, each stage's first variable, and each row's slack.
 
-    A stage's first variable is 1 less its others. It has the least loss, so the tableau starts dual feasible.
+    A stage's first variable is 1 less its others. Its loss is 0, so the tableau starts dual feasible.
     """
     first, stage = form.start[:-1], form.stage[free]
-    weight = np.floor(form.shares * ROW_LIMIT)
-    slack = ROW_LIMIT - weight[first].sum(axis=0)
+    values = [np.zeros(1 + len(free)), np.ones(len(first)), form.limit - form.weight[first].sum(axis=0)]
     in_stage = stage == np.arange(len(first))[:, None]
-    slopes = [np.floor(form.loss[free] / unit), np.eye(len(free)), -1 * in_stage]
-    slopes.append((weight[first[stage]] - weight[free]).T)
-    values = np.concatenate([np.zeros(1 + len(free)), np.ones(len(first)), slack])
-    return np.column_stack([values, np.vstack(slopes)]).astype(np.int64)
+    slopes = [
+        form.loss[free],
+        np.eye(len(free)),
+        -1 * in_stage,
+        (form.weight[first[stage]] - form.weight[free]).T,
+    ]
+    return np.column_stack([np.concatenate(values), np.vstack(slopes)]).astype(np.int64)
 
 
 def _least_gain(losses: Floats, loss: float) -> float:

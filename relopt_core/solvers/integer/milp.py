@@ -5,7 +5,7 @@ again here, and the loss is rescaled around the best design until the tolerance 
 """
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE, describe_design, l
 
 SOLVED, LIMIT_REACHED, INFEASIBLE, OTHER = 0, 1, 2, 4  # scipy's statuses
 LARGEST_LOSS, ROW_LIMIT = 1e6, 1e3  # as HiGHS sees them
+FINENESS = 1e9  # parts of 1 that are kept. Rounding the rest away lets most very reliable choices drop out
 # Rows are this share looser than they should be, so that a design that just fits is never in doubt.
 LEEWAY = 1e-7
 # Presolve can lose the optimum when a row's weights span many decades.
@@ -36,23 +37,23 @@ class Milp(ZeroOneSolver):
         picks, least, nodes = None, np.inf, 0
         left: ZeroOne | None = form
         while left is not None:
-            shifted = left.shifted()
-            largest = shifted.loss.max()
-            result = _run_highs(
-                replace(shifted, loss=shifted.loss / (largest or 1.0) * LARGEST_LOSS), deadline
+            whole, largest = (
+                left.rounded(LARGEST_LOSS * FINENESS, ROW_LIMIT * FINENESS),
+                left.extra_loss.max(),
             )
+            result = _run_highs(whole, deadline)
             nodes += max(result.mip_node_count or 0, 1)
             if result.status == INFEASIBLE and picks is None:
                 break
             bound, broken = left.least_loss, None
             if result.x is not None:
-                ones = np.lexsort((-result.x, left.stage))[left.start[:-1]]
+                ones = whole.choice[np.lexsort((-result.x, whole.stage))[whole.start[:-1]]]
                 broken, loss = left.broken_row(ones), left.loss[ones].sum()
                 if broken is None and loss <= least:
                     picks, least = left.choice[ones], loss
                 bound += max((result.mip_dual_bound or 0.0) / LARGEST_LOSS - 1e-9, 0.0) * largest
                 if trace is not None:
-                    step = {"variables": len(left.loss), "nodes": nodes, "fits": broken is None}
+                    step = {"variables": len(whole.loss), "nodes": nodes, "fits": broken is None}
                     trace.append(step | describe_design(point.menus, left.choice[ones]))
             if result.status != SOLVED:
                 why = TIME_LIMIT_MESSAGE if result.status == LIMIT_REACHED else f"HiGHS: {result.message}"
@@ -62,7 +63,7 @@ class Milp(ZeroOneSolver):
             elif largest <= TRUSTED_RANGE * max(abs(least), least - left.least_loss):
                 break
             else:
-                left = left.keeping(shifted.loss <= 2 * (least - left.least_loss))
+                left = left.keeping(left.extra_loss <= 2 * (least - left.least_loss))
         return Outcome(picks, np.nan, nodes)
 
 
@@ -72,7 +73,8 @@ def _run_highs(form: ZeroOne, deadline: Deadline) -> Any:
 
     count = len(form.loss)
     one_each = csr_array((np.ones(count), np.arange(count), form.start))
-    rows = np.where(form.shares < LEEWAY, 0.0, form.shares * ROW_LIMIT)
+    loss, rows = form.loss / FINENESS, form.weight / FINENESS
+    rows[rows < LEEWAY * ROW_LIMIT] = 0.0
     constraints = [LinearConstraint(one_each, 1, 1)]
     if len(form.limit):
         constraints.append(LinearConstraint(rows.T, ub=ROW_LIMIT * (1 + LEEWAY)))
@@ -82,9 +84,7 @@ def _run_highs(form: ZeroOne, deadline: Deadline) -> Any:
         # HiGHS fixes its number of threads once a process, and refuses to run with another.
         for threads in (1, 0):
             options = OPTIONS | {"time_limit": deadline.left, "threads": threads}
-            result = milp(
-                form.loss, integrality=1, bounds=Bounds(0, 1), constraints=constraints, options=options
-            )
+            result = milp(loss, integrality=1, bounds=Bounds(0, 1), constraints=constraints, options=options)
             if result.status != OTHER:
                 break
     return result

@@ -1,17 +1,19 @@
-"""The 0-1 form of one point: a variable for each choice, one of them 1 in each stage, and rows that must fit."""
+"""The 0-1 form of one point: a variable a choice, one of them 1 in each stage, and rows that must fit."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.batch import Batch
+from relopt_core.model.dominance import keep_undominated
 from relopt_core.model.problem import Problem
-from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answer, Status
 from relopt_core.solvers.base import Deadline, Solver, Trace
 from relopt_core.solvers.knapsack import knapsack_of, mark_fitting
+from relopt_core.solvers.needs import Need, fixed_r, no_profit, series
 from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE
 from relopt_core.solvers.settings import time_limit_setting
 
@@ -23,7 +25,7 @@ def additive(problem: Problem) -> str | None:
     """The system's reliability may matter only where its logarithm adds over the stages."""
     if problem.objective == "resource" and not problem.has_target:
         return None
-    return needs.series(problem)
+    return series(problem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +46,13 @@ class ZeroOne:
     def least_loss(self) -> float:
         return float(self.loss[self.start[:-1]].sum())
 
-    @property
-    def shares(self) -> Floats:
-        """Of a shifted form: each weight over its row's limit."""
-        return self.weight / np.where(self.limit > 0, self.limit, 1.0)
+    @cached_property
+    def extra_loss(self) -> Floats:
+        """Each variable's loss above the least of its stage."""
+        return self.loss - self.loss[self.start[:-1]][self.stage]
 
     def fitting(self) -> "ZeroOne | None":
-        """Without the variables that break a row beside the least of the others; None if a stage has no other."""
+        """Without variables that break a row beside the others' least; None if a stage is left empty."""
         fits = np.empty(len(self.loss), dtype=np.bool_)
         mark_fitting(self.start, self.weight, self.limit, fits, np.empty((len(self.start), len(self.limit))))
         return self.keeping(fits)
@@ -66,17 +68,22 @@ class ZeroOne:
             self, weight=np.column_stack([self.weight, weight]), limit=np.append(self.limit, limit)
         )
 
-    def shifted(self) -> "ZeroOne":
-        """The same problem with each stage's least loss and weights at 0, and only the rows that can break."""
+    def rounded(self, largest_loss: float, row_limit: float) -> "ZeroOne":
+        """A relaxation in whole numbers from 0 up to those given. Its `choice` names variables of this form.
+
+        It has no row that cannot break, and no variable that another of its stage is then as good as.
+        """
         first = self.start[:-1]
         least = np.minimum.reduceat(self.weight, first)
         binds = np.maximum.reduceat(self.weight, first).sum(axis=0) > self.limit
-        return replace(
-            self,
-            loss=self.loss - self.loss[first][self.stage],
-            weight=np.ascontiguousarray((self.weight - least[self.stage])[:, binds]),
-            limit=np.maximum(self.limit - least.sum(axis=0), 0.0)[binds],
-        )
+        room = (self.limit - least.sum(axis=0))[binds]
+        shares = (self.weight - least[self.stage])[:, binds] / np.where(room > 0, room, np.inf)
+        loss = self.extra_loss / (self.extra_loss.max() or 1.0)
+        whole = np.floor(np.column_stack([loss * largest_loss, shares * row_limit]))
+        order = np.lexsort((*whole.T[::-1], self.stage))
+        kept = order[keep_undominated(whole[order], self.stage)]
+        start = np.searchsorted(self.stage[kept], np.arange(len(self.start)))
+        return ZeroOne(start, kept, whole[kept, 0], whole[kept, 1:], np.full(len(room), row_limit))
 
     def broken_row(self, ones: Ints) -> int | None:
         """A row that the design with these variables at 1 does not keep."""
@@ -93,11 +100,11 @@ class ZeroOne:
         order = np.argsort(-extra, kind="stable")
         blamed = order[: np.searchsorted(np.cumsum(extra[order]), self.limit[row] - least.sum(), "right") + 1]
         heavy = np.isin(self.stage, blamed) & (weight >= weight[ones][self.stage])
-        return self.with_row(heavy * 1.0, len(blamed) - 1)
+        return self.with_row(heavy.astype(np.float64), len(blamed) - 1)
 
 
 def zero_one_of(point: Batch) -> ZeroOne | None:
-    """None if no design fits. A target on the loss itself gets no row: the optimum meets it or nothing does."""
+    """None if no design fits. A target on the loss gets no row: the optimum meets it or nothing does."""
     menus, knapsack = point.menus, knapsack_of(point)
     rows = np.isfinite(knapsack.limit[0])
     if (
@@ -119,15 +126,11 @@ class Outcome:
     stopped: str | None = None  # why the search is unfinished
 
 
-def stopped_unless(finished: bool) -> str | None:
-    return None if finished else TIME_LIMIT_MESSAGE
-
-
 @dataclass(frozen=True)
 class ZeroOneSolver(Solver):
     """A method that proves the optimum of the 0-1 form, one point at a time."""
 
-    needs = (needs.fixed_r, needs.no_profit, additive)
+    needs: ClassVar[tuple[Need, ...]] = (fixed_r, no_profit, additive)
 
     time_limit: float = time_limit_setting()
 
@@ -147,4 +150,10 @@ class ZeroOneSolver(Solver):
             return Answer(units, status=status, evaluations=outcome.evaluations)
         without = Status.TIMEOUT if outcome.stopped == TIME_LIMIT_MESSAGE else Status.NOT_FOUND
         status = without if units is None else Status.FEASIBLE
-        return Answer(units, None, status, outcome.bound, None, outcome.evaluations, outcome.stopped)
+        return Answer(
+            units,
+            status=status,
+            bound=outcome.bound,
+            evaluations=outcome.evaluations,
+            message=outcome.stopped,
+        )

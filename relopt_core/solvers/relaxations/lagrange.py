@@ -8,8 +8,8 @@ from relopt_core.model.problem import Problem
 from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers
 from relopt_core.solvers.base import Deadline, Solver, Trace
-from relopt_core.solvers.pricing import multiplier_objection, multiplier_setting, solve_priced
-from relopt_core.solvers.settings import Prices
+from relopt_core.solvers.pricing import MULTIPLIER_HELP, multiplier_objection, solve_priced
+from relopt_core.solvers.settings import Prices, setting
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Lagrange(Solver):
     name = "lagrange"
     needs = (needs.series, needs.fixed_r, needs.no_profit)
 
-    multiplier: Prices = multiplier_setting()
+    multiplier: Prices = setting(None, MULTIPLIER_HELP, kind="prices", least=0)
 
     def objection(self, problem: Problem) -> str | None:
         # Every solver's check lets only budgets have prices. Here the resource to minimise has one too.

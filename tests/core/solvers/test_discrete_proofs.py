@@ -100,7 +100,7 @@ def test_the_benchmarks_are_proved(name, file, reliability):
 
 
 @pytest.mark.parametrize("name", [*EXACT, "dp-lagrange"])
-def test_the_time_limit_stops_a_method_with_no_false_claim(name):
+def test_the_time_limit_stops_a_method_with_no_false_claim(name, monkeypatch):
     rng = random.Random(0)
     stages = [
         {
@@ -115,6 +115,7 @@ def test_the_time_limit_stops_a_method_with_no_false_claim(name):
     problem = load_problem(
         {"stage": stages, "budget": {"cost": 8400} | ({} if name == "dp" else {"weight": 8400})}
     )
+    monkeypatch.setenv("RELOPT_MAX_TABLEAU", "1e7")
     row = solve(problem, name, time_limit=1e-9).to_dict()
     assert row["status"] in ("feasible", "timeout")
     assert "time limit" in row["message"]

@@ -54,7 +54,7 @@ def test_geoffrion_fathoms_with_its_surrogate_constraint():
 
 
 def test_gomory_cuts_fractions_under_a_bound_that_holds():
-    solution = solve(example("four-stage"), "gomory", trace=True)
+    solution = solve(example("five-stage"), "gomory", trace=True)
     first_round = list(itertools.takewhile(lambda step: "fraction" in step, solution.steps))
     bounds = [step["bound"] for step in first_round]
     assert bounds == sorted(bounds)
