@@ -97,22 +97,22 @@ def _picks(batch: Batch, menus: Menus, traded: list[int]) -> Ints:
     only_limited = range(1 + len(traded), ledger.limit.shape[1])
     most_designs = most_bytes // (BYTES_PER_PART * len(problem.stage_of_part))
     if problem.structure.is_series:
-        # Later stages add to the designs of the earlier ones, unless other limits thin them out again.
-        most_labels = np.inf if only_limited or problem.has_target else most_designs
-        picks = _series_picks(ledger, only_limited, most_bytes, most_labels)
+        picks = _series_picks(ledger, only_limited, most_bytes, most_designs)
     else:
-        picks = network_picks(ledger, menus, batch.padded_target[0], only_limited, most_bytes)
-    if picks is None or len(picks) > most_designs:
-        fix = "Tighten the budgets, lower max_units, trade fewer resources, sweep a grid of budgets instead"
-        raise InputError(FRONTIER_BYTES.refusal(problem.origin, fix))
+        picks = network_picks(ledger, menus, batch.padded_target[0], only_limited, most_bytes, most_designs)
+    if picks is None:
+        fix = "Tighten the budgets, lower max_units, sweep a grid of budgets instead"
+        raise InputError(FRONTIER_BYTES.refusal(f"{problem.origin}, complete frontier", fix))
     return picks
 
 
-def _series_picks(ledger: Ledger, only_limited: range, most_bytes: int, most_labels: float) -> Ints | None:
+def _series_picks(ledger: Ledger, only_limited: range, most_bytes: int, most_labels: int) -> Ints | None:
     front = Front(ledger, np.zeros(1, dtype=np.int64), ledger.limit, only_limited)
     while front.stage < ledger.stages:
         front.add_stage(most_bytes)
-        if not front.alive[0] or len(front.labels) > most_labels:
+        if not front.alive[0] or front.trail.outgrows(most_labels, ledger.stages):
             return None
     rows = np.arange(len(front.labels))
-    return front.trail.picks(rows[nondominated(front.labels[:, : only_limited.start])] if only_limited else rows)
+    return front.trail.picks(
+        rows[nondominated(front.labels[:, : only_limited.start])] if only_limited else rows
+    )

@@ -22,7 +22,9 @@ class Front:
     In an `only_limited` column, all totals within the limit are equally good.
     """
 
-    def __init__(self, ledger: Ledger, scenarios: Ints, limit: Floats, only_limited: Sequence[int] = ()) -> None:
+    def __init__(
+        self, ledger: Ledger, scenarios: Ints, limit: Floats, only_limited: Sequence[int] = ()
+    ) -> None:
         self.ledger, self.scenarios, self.trail = ledger, scenarios, Trail()
         count, width = limit.shape
         self.labels = np.zeros((count, width + EXTRA))
@@ -54,8 +56,10 @@ class Front:
         self.stage += 1
 
 
-def headroom(limit: Floats, least: Floats, greatest: Floats, only_limited: Sequence[int]) -> tuple[Floats, Floats]:
-    """[stage, scenario, column]: the totals above which a label must break its limit, and below which it cannot.
+def headroom(
+    limit: Floats, least: Floats, greatest: Floats, only_limited: Sequence[int]
+) -> tuple[Floats, Floats]:
+    """[stage, scenario, column]: totals above which a label must break a limit, and below which it cannot.
 
     `least` and `greatest` are each menu's extremes, as [scenario, stage, column].
     """
@@ -88,7 +92,7 @@ def _add_stage(
     alive: Bools,
 ) -> tuple[Floats, Ints]:
     made, made_first = np.empty((len(labels), labels.shape[1])), np.empty(len(first), np.int64)
-    count = made_first[0] = 0
+    count = made_first[0] = np.int64(0)
     for group in range(len(alive)):
         own, menu = labels[first[group] : first[group + 1]], table[begin[group] : end[group]]
         if alive[group] and len(own) and len(menu):
@@ -113,7 +117,7 @@ def _add_stage(
 def _extend(labels: Floats, menu: Floats, room: Floats, safe: Floats, most: int) -> Floats:
     """As `extend_on_grid`, for any columns. A total below `safe` can no longer break its limit."""
     width = labels.shape[1] - EXTRA
-    made, count = np.empty((len(labels), labels.shape[1])), 0
+    made, count = np.empty((len(labels), labels.shape[1])), np.int64(0)
     for choice in range(len(menu)):
         made = with_room(made, count, count + len(labels))
         for label in range(len(labels)):

@@ -16,7 +16,7 @@ OUTER, INNER = HAZARD + 1, HAZARD + 2
 
 @kernel
 def _offsets(rows: Floats, column: int, width: int) -> tuple[Ints, float, int]:
-    """A column as offsets from its least value, that value, and the greatest offset. Zeros if it is absent."""
+    """A column as offsets from its least value, or zeros if it is absent; that value; the greatest offset."""
     offsets, least, span = np.empty(len(rows), np.int64), np.inf, 0
     for row in range(len(rows)):
         least = min(least, rows[row, column])
@@ -57,7 +57,7 @@ def extend_on_grid(labels: Floats, menu: Floats, room: Floats, most: int) -> Flo
     for value in range(outer_span, -1, -1):
         first[value] = min(first[value], first[value + 1])
 
-    made, count = np.empty((2 * len(labels), labels.shape[1])), 0
+    made, count = np.empty((2 * len(labels), labels.shape[1])), np.int64(0)
     reached = len(least)  # the first cell that any label so far is within
     for sweep in range(outer_top + 1):
         touches = 0

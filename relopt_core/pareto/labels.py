@@ -4,6 +4,7 @@ A row has the columns of a ledger, then its tag, the label that it extends, and 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relopt_core.arrays import Floats, Ints
 from relopt_core.kernels import kernel
@@ -14,18 +15,30 @@ TAG, PARENT, CHOICE = -3, -2, -1
 EXTRA = 3
 # Copies of a label that exist while it is thinned: itself, its tree nodes and its places in orders.
 COPIES = 6
+# Fewer labels than this cost too little to give up on.
+TREND_LABELS = 20_000
 
 
 class Trail:
     """Each stage's parents and choices, from which the last stage's labels get their designs back."""
 
     def __init__(self) -> None:
-        self._steps: list[Ints] = []
+        self._steps: list[NDArray[np.int32]] = []
         self.bytes = 0
 
     def append(self, labels: Floats) -> None:
         self._steps.append(np.ascontiguousarray(labels[:, PARENT:].T, dtype=np.int32))
         self.bytes += self._steps[-1].nbytes
+
+    def outgrows(self, most: float, stages: int) -> bool:
+        """Whether the labels are more than `most`, or are on course to be far more after all `stages`."""
+        done = len(self._steps)
+        now, halfway = self._steps[-1].shape[1], self._steps[(done - 1) // 2].shape[1]
+        if now > most or now < TREND_LABELS:
+            return bool(now > most)
+        # Their number grows like a power of the stages, until the budgets bend it down.
+        power = min(np.log2(now / halfway), 2)
+        return bool(now * (stages / done) ** power > 4 * most)
 
     def picks(self, rows: Ints) -> Ints:
         """[row, step]: the choices that some of the last labels were made of."""

@@ -20,9 +20,14 @@ CANDIDATES_AT_ONCE = 200_000
 
 
 def network_picks(
-    ledger: Ledger, menus: Menus, target: float, only_limited: Sequence[int], most_bytes: float
+    ledger: Ledger,
+    menus: Menus,
+    target: float,
+    only_limited: Sequence[int],
+    most_bytes: int,
+    most_labels: int,
 ) -> Ints | None:
-    """[design, stage]: the choices of the undominated designs. None if the labels outgrow `most_bytes`."""
+    """[design, stage]: the choices of the undominated designs. None if the labels outgrow a limit."""
     diagram = menus.problem.structure.compile(twins_together=True)
     asked = diagram.stage[2:][np.argsort(-diagram.level[2:], kind="stable")].tolist()
     order = list(dict.fromkeys([*asked, *range(ledger.stages)]))
@@ -51,6 +56,8 @@ def network_picks(
             made = undominated(np.vstack([made, new]))
         labels, cut = made, new_cut
         trail.append(labels)
+        if trail.outgrows(most_labels, ledger.stages):
+            return None
     return trail.picks(np.flatnonzero(labels[:, 0] <= target))[:, np.argsort(order)]
 
 

@@ -11,10 +11,10 @@ from relopt_core.ceilings import FRONTIER_BYTES
 from relopt_core.model.menus import Menus
 from relopt_core.pareto.front import Front
 from relopt_core.pareto.ledger import HAZARD, Ledger, ledger_of
+from relopt_core.pareto.lookup import best_labels
 from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers, Status
 from relopt_core.solvers.base import Deadline, Solver, Trace
-from relopt_core.solvers.exact.lookup import best_labels
 from relopt_core.solvers.pricing import search_multipliers
 from relopt_core.solvers.reporting import MOST_STEPS, messages
 from relopt_core.solvers.settings import time_limit_setting

@@ -82,6 +82,16 @@ def test_refusals_say_what_to_do(name, resources, words):
         frontier(example(name), resources)
 
 
+def test_a_frontier_on_course_to_be_far_too_large_is_refused():
+    prices = np.random.default_rng(0).uniform(1, 9, (200, 2))
+    stages = [
+        {"name": f"s{number}", "r": 0.8, "max_units": 6, "cost": cost, "weight": weight}
+        for number, (cost, weight) in enumerate(prices)
+    ]
+    with pytest.raises(InputError, match="sweep a grid of budgets"):
+        frontier(load_problem({"stage": stages, "budget": {"cost": 4000, "weight": 4000}}))
+
+
 @pytest.mark.parametrize("name", ["five-stage", "bridge", "fyffe"])
 def test_a_frontier_that_outgrows_its_memory_is_refused(name, monkeypatch):
     monkeypatch.setenv("RELOPT_MAX_FRONTIER_BYTES", "2000")

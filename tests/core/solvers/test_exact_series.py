@@ -7,7 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from relopt_core import load_problem, solve
 from relopt_core.batch import make_batch
-from relopt_core.solvers.exact import Exact, search, series
+from relopt_core.solvers.exact import Exact, series
+from relopt_core.solvers.exact.series import search
 from relopt_core.solving import solve_batch
 from tests import brute_force
 from tests.random_problems import random_problem
@@ -15,10 +16,16 @@ from tests.support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::relopt_core.InputWarning")
 
+NO_FRONT = [(series, "SEARCH_WORK", -math.inf)]
 METHODS = {
-    "front": [(series, "MANY_POINTS", 1), (series, "SEARCH_WORK", 1e12)],
-    "search": [(series, "MANY_POINTS", math.inf)],
-    "branching": [(series, "MANY_POINTS", math.inf), (search, "FEWEST_LABELS", 1), (search, "MOST_LABELS", 1)],
+    "front": [(series, "SEARCH_WORK", math.inf)],
+    "search": NO_FRONT,
+    "branching": [
+        *NO_FRONT,
+        (search, "FIRST_LABELS", 1),
+        (search, "NODE_LABELS", 1),
+        (search, "MOST_NUMBERS", 1),
+    ],
 }
 
 
@@ -50,7 +57,9 @@ def reliability_by_highs(source):
     rows = [LinearConstraint(np.kron(np.eye(len(stages)), np.ones(6)), 1, 1)]
     for name, most in source["budget"].items():
         rows.append(LinearConstraint(np.concatenate([stage[name] * x for stage in stages]), ub=most + 1e-4))
-    found = milp(1e5 * hazard, constraints=rows, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0})
+    found = milp(
+        1e5 * hazard, constraints=rows, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}
+    )
     return math.exp(-hazard @ np.rint(found.x))
 
 
@@ -62,7 +71,9 @@ def test_the_33_weight_limits_of_fyffes_system(name, method):
     axes = {"budget.weight": [float(row["budget_weight"]) for row in expected]}
     rows = rows_by(method, load_problem(DATA / "problems" / f"{name}.toml"), axes)
     assert [row["status"] for row in rows] == ["optimal"] * 33
-    assert [row["reliability"] for row in rows] == pytest.approx([float(r[name]) for r in expected], abs=1e-11)
+    assert [row["reliability"] for row in rows] == pytest.approx(
+        [float(r[name]) for r in expected], abs=1e-11
+    )
 
 
 def test_36_stages_with_four_resources():
@@ -75,7 +86,7 @@ def test_every_method_finds_the_optimum_and_the_same_design(seed):
     source = random_problem(seed, structures=["series"])
     least, problem = brute_force.least_loss(source), load_problem(source)
     rows = {method: rows_by(method, problem)[0] for method in METHODS}
-    assert rows["front"] == rows["search"]
+    assert rows["front"] == rows["search"] == rows["branching"]
     for row in rows.values():
         assert row["status"] == ("infeasible" if least is None else "optimal")
         if least is not None:
@@ -92,12 +103,15 @@ def test_a_point_has_the_same_row_alone_and_among_other_scenarios(seed):
         "stage.s1.cost": rng.choice([source["stage"][0]["cost"], 2, 10 / 3], 12),
         "budget.weight": rng.integers(5, 70, 12).astype(float),
     }
-    alone = [rows_by("search", problem, {path: axis[[i]] for path, axis in axes.items()})[0] for i in range(12)]
+    alone = [
+        rows_by("search", problem, {path: axis[[i]] for path, axis in axes.items()})[0] for i in range(12)
+    ]
     assert rows_by("front", problem, axes) == alone
     assert rows_by("search", problem, axes) == alone
 
 
-def test_a_batch_may_use_a_front_for_some_scenarios_and_search_the_rest():
+def test_a_batch_may_use_a_front_for_some_scenarios_and_search_the_rest(monkeypatch):
+    monkeypatch.setattr(series, "FREE_WORK", 0)
     problem = load_problem(DATA / "problems" / "five-stage.toml")
     axes = {"stage.s1.r": np.append(np.full(300, 0.7), [0.8, 0.9]), "budget.cost": np.linspace(60, 200, 302)}
     rows = solve_batch(make_batch(problem, axes), Exact()).table().drop(["seconds"]).to_pylist()
@@ -133,14 +147,17 @@ def test_unreliabilities_far_below_rounding_noise_are_still_minimised():
 def test_long_systems_agree_with_highs(shape):
     source = long_system(40, seed=1, **shape)
     row = solve(load_problem(source)).to_dict()
-    assert (row["status"], row["reliability"]) == ("optimal", pytest.approx(reliability_by_highs(source), rel=1e-10))
+    assert (row["status"], row["reliability"]) == (
+        "optimal",
+        pytest.approx(reliability_by_highs(source), rel=1e-10),
+    )
 
 
 @pytest.mark.parametrize("objective", [{}, {"objective": "max profit", "revenue": 1e6}])
 def test_the_time_limit_leaves_a_design_and_a_true_bound(objective, monkeypatch):
     problem = load_problem(long_system(60, seed=2) | objective)
     best = solve(problem).to_dict()
-    monkeypatch.setattr(search, "FEWEST_LABELS", 1)
+    monkeypatch.setattr(search, "FIRST_LABELS", 1)
     row = solve(problem, time_limit=1e-9).to_dict()
     assert (best["status"], row["status"]) == ("optimal", "feasible")
     assert row["bound"] < best["bound"]

@@ -10,7 +10,7 @@ import numpy as np
 from relopt_core.arrays import Bools, Floats, Ints, ranges
 from relopt_core.pareto.ledger import HAZARD, Ledger, shortened
 from relopt_core.solvers.base import Deadline
-from relopt_core.solvers.exact.search import search_points
+from relopt_core.solvers.exact.series.search import search_points
 
 # Each search has its own copy of the menus. This bounds the choices of the points that are searched together.
 CHOICES_AT_ONCE = 500_000
@@ -32,7 +32,9 @@ def search_profits(
 
 
 class _Pricing:
-    def __init__(self, ledger: Ledger, cost_column: int, revenue: Floats, scenario: Ints, limits: Floats) -> None:
+    def __init__(
+        self, ledger: Ledger, cost_column: int, revenue: Floats, scenario: Ints, limits: Floats
+    ) -> None:
         self.ledger, self.cost_column = ledger, cost_column
         self.revenue, self.scenario, self.limits = revenue, scenario, limits
         self.picks = np.full((len(scenario), ledger.stages), -1)
@@ -62,12 +64,16 @@ class _Pricing:
         return self.picks, np.minimum(bound, self.loss), bound >= self.loss
 
     def probe(self, point: Ints, price: Floats, deadline: Deadline) -> tuple[Floats, Bools]:
-        """Searches points at a price each. Returns a span's end for each, and whether its design is proved."""
+        """Searches points at a price each. Returns ends of spans, and whether their designs are proved."""
         ledger, scenario = self.ledger, self.scenario[point]
         menu = (scenario[:, None] * ledger.stages + np.arange(ledger.stages)).ravel()
         sizes = np.diff(ledger.start)[menu]
         owner, rows = ranges(ledger.start[menu], sizes)
-        owner, table, unit = owner // ledger.stages, ledger.table[rows], ledger.unit[scenario, self.cost_column]
+        owner, table, unit = (
+            owner // ledger.stages,
+            ledger.table[rows],
+            ledger.unit[scenario, self.cost_column],
+        )
         priced = table[:, self.cost_column] + (price / unit)[owner] * table[:, HAZARD]
         known = search_points(
             np.column_stack([shortened(priced), table]),

@@ -12,10 +12,12 @@ from relopt_core.kernels import kernel
 from relopt_core.model.ordering import ranking
 from relopt_core.pareto.labels import CHOICE, EXTRA, PARENT, undominated, with_room
 from relopt_core.pareto.tree import first_within, insert, plant
-from relopt_core.solvers.exact.prices import LOSS, offer
+from relopt_core.solvers.exact.series.prices import LOSS, offer
 
 # The trail holds every stage's labels, and may be this many times as long as a half.
 TRAIL = 16
+# Once a label is in the trail, these columns hold its place there and its sum of reduced costs.
+PLACE, SPENT = PARENT, CHOICE
 
 
 @kernel
@@ -40,12 +42,15 @@ def meet(
     """
     width, stages = len(limit), len(order)
     picks, least = np.empty(stages, np.int64), np.empty((stages, width))
+    # The dear half starts from the stages that have one choice within reach, and takes the dearest first.
     dear, cheap = np.empty((1, width + EXTRA)), np.empty((1, width + EXTRA))
     room = np.empty((2, width))  # of the dear half and the cheap one
     for column in range(width + 1):
         dear[0, column] = cheap[0, column] = 0.0
     for column in range(width):
-        room[0, column] = room[1, column] = min(limit[column], best[LOSS] + noise if column == LOSS else np.inf)
+        room[0, column] = room[1, column] = min(
+            limit[column], best[LOSS] + noise if column == LOSS else np.inf
+        )
 
     left_out, core = np.inf, 0
     for stage in order:
@@ -55,7 +60,9 @@ def meet(
                 left_out = min(left_out, reduced[place])
                 continue
             for column in range(width):
-                least[stage, column] = min(table[rows[place], column], least[stage, column] if live else np.inf)
+                least[stage, column] = min(
+                    table[rows[place], column], least[stage, column] if live else np.inf
+                )
             picks[stage], live = rows[place], live + 1
         core += live > 1
         for column in range(width):
@@ -64,10 +71,10 @@ def meet(
         for column in range(width + 1 if live == 1 else 0):
             dear[0, column] += table[picks[stage], column]
 
-    # A label's PARENT becomes its own place in the trail, whose rows are a parent, a choice and its stage.
-    trail, made = np.empty((256, 3)), 0
-    dear[0, PARENT] = cheap[0, PARENT] = -1
-    dear[0, CHOICE] = cheap[0, CHOICE] = 0.0
+    # A row of the trail has a label's parent, its choice and that choice's stage.
+    trail, made = np.empty((256, 3)), np.int64(0)
+    dear[0, PLACE] = cheap[0, PLACE] = -1
+    dear[0, SPENT] = cheap[0, SPENT] = 0.0
     thin_at, low, high = np.empty(2), 0, core
     thin_at[0] = thin_at[1] = 64
     while low < high:
@@ -88,8 +95,8 @@ def meet(
         trail = with_room(trail, made, made + len(new))
         for label in range(len(new)):
             parent, place = int(new[label, PARENT]), first + int(new[label, CHOICE])
-            trail[made, 0], trail[made, 1], trail[made, 2] = old[parent, PARENT], rows[place], stage
-            new[label, PARENT], new[label, CHOICE] = made, old[parent, CHOICE] + reduced[place]
+            trail[made, 0], trail[made, 1], trail[made, 2] = old[parent, PLACE], rows[place], stage
+            new[label, PLACE], new[label, SPENT] = made, old[parent, SPENT] + reduced[place]
             made += 1
         dear, cheap = (dear, new) if side else (new, cheap)
 
@@ -101,18 +108,15 @@ def meet(
 def _extend(
     labels: Floats, table: Floats, rows: Ints, reduced: Floats, room: Floats, reach: float, most: int
 ) -> tuple[Floats, float]:
-    """The sums of a label and a choice within `room` and `reach`, and the least reduced cost beyond reach.
-
-    Here a label's CHOICE holds its reduced cost.
-    """
+    """The sums of a label and a choice within `room` and `reach`, and the least sum beyond reach."""
     width, beyond = len(room), np.inf
-    made, count = np.empty((2 * len(labels), labels.shape[1])), 0
+    made, count = np.empty((2 * len(labels), labels.shape[1])), np.int64(0)
     for choice in range(len(rows)):
         if reduced[choice] > reach or count > most:
             continue
         made, row = with_room(made, count, count + len(labels)), rows[choice]
         for label in range(len(labels)):
-            spent = labels[label, CHOICE] + reduced[choice]
+            spent = labels[label, SPENT] + reduced[choice]
             if spent > reach:
                 beyond = min(beyond, spent)
                 continue
@@ -156,12 +160,14 @@ def _pair(
     for label in range(len(dear)):
         room[width] = noise
         for column in range(width):
-            room[column] = (min(limit[LOSS], best[LOSS]) if column == LOSS else limit[column]) - dear[label, column]
+            room[column] = (min(limit[LOSS], best[LOSS]) if column == LOSS else limit[column]) - dear[
+                label, column
+            ]
             room[width] += prices[column] * room[column] if prices[column] else 0.0
         rank = first_within(tree, room, len(ranked), np.bool_(False))
         if rank < len(ranked):
             for side in range(2):
-                step = int(cheap[ranked[rank], PARENT] if side else dear[label, PARENT])
+                step = int(cheap[ranked[rank], PLACE] if side else dear[label, PLACE])
                 while step >= 0:
                     picks[int(trail[step, 2])] = int(trail[step, 1])
                     step = int(trail[step, 0])

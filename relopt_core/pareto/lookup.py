@@ -1,4 +1,4 @@
-"""Answers many points of a series system at once, by looking each up among its scenario's undominated designs."""
+"""Answers many points at once, by looking each up among its scenario's undominated designs."""
 
 import numpy as np
 

@@ -11,11 +11,13 @@ from relopt_core.kernels import kernel
 LOSS = 0
 # The share of a priced total that rounding errors stay below.
 NOISE = 2e-14
+# Multiplications after which the prices so far will have to do.
+MOST_WORK = 300_000_000
 
 
 @kernel
 def offer(table: Floats, picks: Ints, limit: Floats, best: Floats, best_picks: Ints, totals: Floats) -> None:
-    """Adds up a design in `totals`, and makes it the best if it is within `limit` and comes first in order."""
+    """Adds up a design in `totals`, and makes it the best if it is within `limit` and comes first."""
     fits, order = True, 0.0
     for column in range(len(totals)):
         total = 0.0
@@ -73,22 +75,23 @@ def find_prices(
     trial, totals, priced = np.empty(width), np.empty(width + 1), np.empty(start[-1])
     for row in range(width):
         share[row] = 1.0 + 0.01 * row
-        cost[row] = prices[row] = row == LOSS
+        cost[row], prices[row] = 0.0, row == LOSS
         for column in range(width):
             inverse[row, column] = share[row] if column == 0 else row == column
 
     artificial, bound = True, -np.inf
-    for _ in range(200 + 20 * width * width):
+    for _ in range(min(200 + 20 * width**2, 100 + MOST_WORK // (width * (start[-1] + 3 * width)))):
         value, slack, lowest = 0.0, 0, 0.0
         for column in range(width):
             value += cost[column] * share[column]
-            dual = 0.0
-            for row in range(width):
+            # Until the artificial design leaves, it alone has a cost.
+            dual = -inverse[0, column] if artificial else 0.0
+            for row in range(0 if artificial else width):
                 dual -= cost[row] * inverse[row, column]
             trial[column] = max(dual, 0.0) / scale[column] if scale[column] else 0.0
             if column and dual < lowest:
                 slack, lowest = column, dual
-        if lowest < -1e-11 * abs(value):
+        if lowest < -1e-11 * (1.0 if artificial else abs(value)):
             for row in range(width):
                 entering[row] = inverse[row, slack]
             totals[LOSS] = 0.0
@@ -118,16 +121,7 @@ def find_prices(
         leaving = _pivot(inverse, share, entering)
         if leaving < 0:
             break
-        if artificial:
-            # Until the artificial design leaves, it alone has a cost, and `prices` holds the others'.
-            prices[leaving] = totals[LOSS]
-            artificial = leaving != LOSS
-            for row in range(0 if artificial else width):
-                cost[row] = prices[row]
-        else:
-            cost[leaving] = totals[LOSS]
-    for column in range(width if bound == -np.inf else 0):
-        prices[column] = column == LOSS
+        cost[leaving], artificial = totals[LOSS], artificial and leaving != 0
     return True
 
 

@@ -7,19 +7,19 @@ import numpy as np
 from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.kernels import kernel
 from relopt_core.model.ordering import ranking
-from relopt_core.solvers.exact.halves import meet
-from relopt_core.solvers.exact.prices import LOSS, NOISE, cheapest, find_prices
+from relopt_core.solvers.exact.series.halves import meet
+from relopt_core.solvers.exact.series.prices import LOSS, NOISE, cheapest, find_prices
 
 # About a twentieth of a second, in labels.
 WORK_AT_ONCE = 250_000
 
 
 class Progress(NamedTuple):
-    """What is known of each point, and the prices and reduced costs of the last one searched."""
+    """What is known of each point, with the prices and reduced costs of a search of just one."""
 
     best: Floats  # [point, column and tag]: the best design's totals, inf without one
     picks: Ints  # [point, stage], -1 without a design
-    relaxed: Floats  # the Lagrangian bound
+    relaxed: Floats  # the Lagrangian bound, where a point is not proved
     bound: Floats  # no design that is still unseen has less loss
     proved: Bools
     work: Ints
@@ -36,71 +36,80 @@ class Progress(NamedTuple):
             proved=np.zeros(points, dtype=np.bool_),
             work=np.zeros(points, dtype=np.int64),
             prices=np.zeros(table.shape[1] - 1),
-            reduced=np.empty(len(table)),
+            reduced=np.full(len(table), np.inf),
         )
 
 
 @kernel
 def deepen(
-    table: Floats, start: Ints, scenario: Ints, limits: Floats, gap: float, most: int, first: int, known: Progress
+    table: Floats, start: Ints, scenario: Ints, limits: Floats, most: int, first: int, known: Progress
 ) -> int:
     """Searches the points from `first` on for a while, and returns the next one.
 
-    A point is left unproved when a half of its search would have more than `most` labels.
+    It starts from each point's known best and bound. A point is left unproved when a half of its search
+    would have more than `most` labels.
     """
-    stages, width, work = known.picks.shape[1], limits.shape[1], 0
+    stages, prices, work = known.picks.shape[1], known.prices, 0
     for point in range(first, len(limits)):
         if work > WORK_AT_ONCE:
             return point
-        limit, best, best_picks, prices = limits[point], known.best[point], known.picks[point], known.prices
+        limit, best, best_picks = limits[point], known.best[point], known.picks[point]
         menus = start[scenario[point] * stages : (scenario[point] + 1) * stages + 1]
-        for row in range(menus[0], menus[-1]):
-            known.reduced[row] = np.inf
         work += 10 + (menus[-1] - menus[0]) // 4
-        known.proved[point], known.relaxed[point], known.bound[point] = True, np.inf, np.inf
+        bound, known.bound[point], known.proved[point] = known.bound[point], np.inf, True
         columns, rows, own, scale = _narrow(table, menus, limit, best[LOSS])
         if own[-1] == 0 or not find_prices(table, columns, rows, own, limit, scale, best, best_picks, prices):
             continue
 
-        reduced, picks = np.empty(own[-1]), np.empty(stages, np.int64)
-        cheapest(columns, rows, own, prices, reduced, picks)
-        second, relaxed, size = np.empty((stages, 1)), 0.0, 0.0
-        for column in range(width):
-            total = -limit[column] if column != LOSS and prices[column] else 0.0
-            size += prices[column] * abs(total)
-            for row in picks:
-                total += table[row, column]
-                size += prices[column] * abs(table[row, column])
-            relaxed += prices[column] * total
-        for stage in range(stages):
-            least = runner_up = np.inf
-            for place in range(own[stage], own[stage + 1]):
-                least, runner_up = min(least, reduced[place]), min(runner_up, max(least, reduced[place]))
-            for place in range(own[stage], own[stage + 1]):
-                known.reduced[rows[place]] = reduced[place] = reduced[place] - least
-            second[stage, 0] = runner_up - least
-        order, noise = ranking(second, second.shape[1]), NOISE * size * (1 + stages / 100)
-        known.relaxed[point] = known.bound[point] = relaxed = relaxed - noise
-
-        reach, growth, before = second[order[min(width + 2, stages // 2)], 0], 2.0, 0
-        while True:
-            # Designs that tie with the best must be seen too, unless a gap is allowed.
-            enough = min(limit[LOSS], best[LOSS] - gap * abs(best[LOSS]) if gap else best[LOSS])
-            enough = limit[LOSS] if best[LOSS] == np.inf else enough
-            if known.bound[point] > enough or known.bound[point] == np.inf:
-                break
-            needed = enough - relaxed + noise
-            reach = needed if needed < reach * min(growth, 1.2) else reach
-            left_out, made = meet(table, rows, own, reduced, order, prices, limit, reach, noise, most, best, best_picks)
+        reduced, second, relaxed, noise = _reduce(table, columns, rows, own, limit, prices, known.reduced)
+        order, bound = ranking(second, second.shape[1]), max(bound, relaxed)
+        reach = max(second[order[min(len(limit) + 2, stages // 2)], 0], 1.2 * (bound - relaxed))
+        growth, before = 2.0, 0
+        # Designs that tie with the best must be seen too.
+        while bound <= min(limit[LOSS], best[LOSS]) and bound < np.inf:
+            enough = min(limit[LOSS], best[LOSS]) - relaxed + noise
+            reach = enough if enough < 1.1 * reach else reach
+            left_out, made = meet(
+                table, rows, own, reduced, order, prices, limit, reach, noise, most, best, best_picks
+            )
             work, known.work[point] = work + made, known.work[point] + made
             if left_out < 0:
-                known.proved[point] = False
+                known.proved[point], known.relaxed[point], known.bound[point] = False, relaxed, bound
                 break
-            known.bound[point] = relaxed + left_out if reach < needed else max(relaxed + left_out, np.nextafter(enough, np.inf))
-            # Aim at about three times the work in each round.
-            growth = min(max(growth ** (1.1 / max(np.log((made + 30) / (before + 30)), 0.5)), 1.1), 4.0)
+            bound = np.inf if reach == enough else max(bound, relaxed + left_out)
+            # Aim at three times the labels in each round.
+            power = 1.1 / max(np.log((made + 30) / (before + 30)), 0.5)
+            growth = min(max(growth**power, 1.1), 4.0)
             reach, before = max(left_out, reach * growth), made
     return len(limits)
+
+
+@kernel
+def _reduce(
+    table: Floats, columns: Floats, rows: Ints, start: Ints, limit: Floats, prices: Floats, of_row: Floats
+) -> tuple[Floats, Floats, float, float]:
+    """Each choice's reduced cost, each stage's second least, the Lagrangian bound, and its rounding error."""
+    stages = len(start) - 1
+    reduced, second, picks = np.empty(start[-1]), np.empty((stages, 1)), np.empty(stages, np.int64)
+    cheapest(columns, rows, start, prices, reduced, picks)
+    for stage in range(stages):
+        least = runner_up = np.inf
+        for place in range(start[stage], start[stage + 1]):
+            least, runner_up = min(least, reduced[place]), min(runner_up, max(least, reduced[place]))
+        for place in range(start[stage], start[stage + 1]):
+            of_row[rows[place]] = reduced[place] = reduced[place] - least
+        second[stage, 0] = runner_up - least
+
+    relaxed = size = 0.0
+    for column in range(len(limit)):
+        total = -limit[column] if column != LOSS and prices[column] else 0.0
+        size += prices[column] * abs(total)
+        for row in picks:
+            total += table[row, column]
+            size += prices[column] * abs(table[row, column])
+        relaxed += prices[column] * total
+    noise = NOISE * size * (1 + stages / 100)
+    return reduced, second, relaxed - noise, noise
 
 
 @kernel
