@@ -31,6 +31,7 @@ class Scripted(Solver):
             Path(self.folder, f"held-{os.getpid()}").touch()
             time.sleep(0.02)
         if failing := set(costs) & set(script.get("raises", ())):
+            time.sleep(script.get("seconds_to_raise", 0))
             raise RuntimeError(f"no luck at {min(failing):g}")
         if set(costs) & set(script.get("crashes", ())):
             os._exit(1)

@@ -2,9 +2,10 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -14,7 +15,7 @@ from relopt_core.errors import ReloptError
 from sweeps.running import PRELOAD
 from sweeps.running.pace import Pace
 from sweeps.running.progress import Progress
-from sweeps.running.remaining import Remaining, find_remaining
+from sweeps.running.remaining import find_remaining
 from sweeps.running.tasks import COMPILING, COMPLETE, Job, Result, Task, chunk_rows
 from sweeps.running.wording import count
 from sweeps.spec.sweep import Sweep
@@ -22,7 +23,6 @@ from sweeps.store.folder import Store
 from sweeps.store.frontier import FrontierWriter, Tradeoff
 from sweeps.store.lease import Lease
 from sweeps.store.manifest import Manifest, check_folder, with_sweep, write_manifest
-from sweeps.store.parts import list_parts
 from sweeps.store.runs import RunsWriter, recover
 from sweeps.store.schemas import frontier_schema, read_schema, runs_schema, write_schema
 
@@ -78,59 +78,58 @@ def drive(request: Request, progress: Progress, client: "Client | None" = None) 
         return _Run(request, lease, manifest, progress).finish(client)
 
 
+def _record(store: Store, before: Manifest | None, sweep: Sweep) -> tuple[Manifest, int, pa.Schema]:
+    """Enter a sweep in its folder. Returns the manifest, its number there and the columns of `runs`."""
+    manifest, number = with_sweep(before, sweep)
+    schema = runs_schema(sweep, read_schema(store, "runs"))
+    if before is None:  # The manifest marks a new folder as ours.
+        write_manifest(store, manifest)
+        write_schema(store, "runs", schema)
+    else:  # It must name no column that `runs` lacks.
+        write_schema(store, "runs", schema)
+        write_manifest(store, manifest)
+    return manifest, number, schema
+
+
 class _Run:
     def __init__(self, request: Request, lease: Lease, manifest: Manifest | None, progress: Progress) -> None:
         self._began = time.monotonic()
         self._request, self._lease, self._progress = request, lease, progress
         sweep, store = request.sweep, lease.store
-        is_new = manifest is None
-        manifest, number = with_sweep(manifest, sweep)
-        if is_new:  # This marks the folder as ours. Later, it names no column before `runs` has it.
-            write_manifest(store, manifest)
-        schema = runs_schema(sweep, read_schema(store, "runs"))
-        write_schema(store, "runs", schema)
-        if not is_new:
-            write_manifest(store, manifest)
+        manifest, number, schema = _record(store, manifest, sweep)
         recover(store)
 
         tradeoff = Tradeoff(frontier_schema(sweep), sweep.frontier)
         self._frontier = FrontierWriter(lease, tradeoff)
-        parts = list_parts(store)
-        self._remaining: Remaining = find_remaining(
-            store,
-            manifest,
-            number,
-            parts,
-            self._frontier.complete if sweep.complete_frontier else None,
-            request.retry_failed,
-        )
-        self._runs = RunsWriter(lease, schema, self._remaining.parts)
+        complete = self._frontier.complete if sweep.complete_frontier else None
+        remaining = find_remaining(store, manifest, number, complete, request.retry_failed)
+        self._runs = RunsWriter(lease, schema, remaining.parts)
         self._job = Job(
             json.dumps(sweep.problem.source),
             sweep.problem.origin,
             sweep.grid,
             sweep.variants,
             sweep.reference,
-            self._remaining.loosest,
+            remaining.loosest,
             schema,
             tradeoff,
             self._runs.dropbox,
         )
         solvers = [variant.name for variant in sweep.variants]
-        self._rows = Pace(self._remaining.rows, solvers, chunk_rows(len(schema), len(solvers)))
-        self._frontiers = Pace(self._remaining.frontiers, [COMPLETE], _MOST_FRONTIERS)
-        self._frontiers_missing = sum(block.rows for block in self._remaining.frontiers)
+        self._rows = Pace(remaining.rows, solvers, chunk_rows(len(schema), len(solvers)))
+        self._frontiers = Pace(remaining.frontiers, [COMPLETE], _MOST_FRONTIERS)
+        self._frontiers_missing = sum(block.rows for block in remaining.frontiers)
         self._stored_before = self._computed = self._runs.rows
         self._failed = False
         self._next_save = time.monotonic() + _SAVE_SECONDS
-        lease.status.rows_total = self._runs.rows + sum(block.rows for block in self._remaining.rows)
+        lease.status.rows_total = self._runs.rows + sum(block.rows for block in remaining.rows)
         self._publish_status()
         self._frontier.catch_up(self._runs.parts)
 
     def finish(self, client: "Client | None") -> Summary:
         status = self._lease.status
         try:
-            state = self._compute(client) if self._remaining.rows or self._remaining.frontiers else "done"
+            state = self._compute(client) if self._rows or self._frontiers else "done"
         except BaseException:
             with suppress(ReloptError):  # The first trouble is the one to report.
                 self._save(last=True)
@@ -154,8 +153,7 @@ class _Run:
             stack.callback(_unsubscribe, client)
             threads = self._count_threads(client)
             stack.enter_context(self._progress.running(self._computed, status.rows_total, threads))
-            outcomes = cluster.run_tasks(client, self._tasks(), self._job, Task.split, target.wait)
-            for outcome in stack.enter_context(closing(outcomes)):
+            for outcome in stack.enter_context(closing(self._outcomes(client))):
                 if isinstance(outcome, cluster.Done):
                     self._take(outcome.task, outcome.result)
                 elif isinstance(outcome, cluster.Crashed):
@@ -174,9 +172,10 @@ class _Run:
         self._rows.threads = self._frontiers.threads = max(cluster.count_threads(client), 1)
         return self._rows.threads
 
-    def _tasks(self) -> Iterator[Task]:
-        yield from (Task(block, complete=True) for block in self._frontiers)
-        yield from map(Task, self._rows)
+    def _outcomes(self, client: "Client") -> Generator[object, None, None]:
+        while self._frontiers or self._rows:  # The last tasks may hand back rows.
+            tasks = chain((Task(block, complete=True) for block in self._frontiers), map(Task, self._rows))
+            yield from cluster.run_tasks(client, tasks, self._job, Task.split, self._request.target.wait)
 
     def _take(self, task: Task, result: Result) -> None:
         # Designs go first: a file of `runs` counts as merged into the frontier from the next save on.
@@ -192,10 +191,13 @@ class _Run:
         if task.complete:
             self._frontier.complete += contents.blocks
             self._frontiers_missing -= contents.rows
+            self._frontiers.note(task.block, task.block.rows, result.seconds)
+            self._failed |= contents.rows < task.block.rows
         else:
             self._computed += contents.rows
-        (self._frontiers if task.complete else self._rows).note(task.block, result.seconds)
-        self._failed |= bool(contents.failed) or contents.rows < task.block.rows
+            self._rows.note(task.block, contents.rows, result.seconds)
+            self._rows.add(result.rest)
+            self._failed |= bool(contents.failed)
         for notice in result.notices:
             self._progress.trouble(notice)
 

@@ -9,8 +9,8 @@ from sweeps.store.blocks import Block
 # A task holds so many variants at most, since each has a cost of its own however few its points.
 BAND = 64
 _TASK_SECONDS = 1.0
-# Near the end tasks shrink, so that workers finish together, but not to less than this.
-_LEAST_SECONDS = 0.25
+# Near the end tasks shrink, so that workers finish together, but not below this share of their length.
+_LEAST_SHARE = 0.25
 # On a larger cluster tasks last longer, so that about this many finish each second.
 _TASKS_PER_SECOND = 25
 _MOST_GROWTH = 200
@@ -21,13 +21,19 @@ class Pace:
 
     def __init__(self, blocks: Iterable[Block], solvers: Sequence[str], most_rows: int) -> None:
         self.threads = 1
-        self._most_rows = most_rows
+        self._solvers, self._most_rows = solvers, most_rows
         self._waiting: deque[tuple[Block, _Cost]] = deque()
         self._flying: dict[Block, _Cost] = {}
-        costs: dict[frozenset[str], _Cost] = {}
+        self._costs: dict[frozenset[str], _Cost] = {}
+        self.add(blocks)
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def add(self, blocks: Iterable[Block]) -> None:
         for band in (band for block in blocks for band in block.by_variants(BAND)):
-            names = frozenset(solvers[variant] for variant in band.variants)
-            cost = costs.setdefault(names, _Cost(len(band.variants)))
+            names = frozenset(self._solvers[variant] for variant in band.variants)
+            cost = self._costs.setdefault(names, _Cost(len(band.variants)))
             cost.left += band.rows
             self._waiting.append((band, cost))
 
@@ -41,10 +47,10 @@ class Pace:
             self._flying[head] = cost
             yield head
 
-    def note(self, block: Block, seconds: float) -> None:
+    def note(self, block: Block, rows_done: int, seconds: float) -> None:
         """Learn from a finished task, unless it is a piece of one that met a crash."""
         if cost := self._flying.pop(block, None):
-            cost.note(block.rows, max(seconds, 1e-6), _TASK_SECONDS * self._stretch)
+            cost.note(max(rows_done, 1), max(seconds, 1e-6), _TASK_SECONDS * self._stretch)
 
     @property
     def _stretch(self) -> float:
@@ -79,4 +85,4 @@ class _Cost:
             fitting = max(fitting, 3 * rows)
         # A small task that was quick says nothing against a larger size.
         self.rows = fitting if fitting < rows else max(self.rows, fitting)
-        self.least_rows = max(_LEAST_SECONDS, self._fixed) * rows_a_second
+        self.least_rows = max(_LEAST_SHARE * aim, self._fixed) * rows_a_second

@@ -11,7 +11,7 @@ from sweeps.spec.grid import Grid
 from sweeps.store.blocks import Block
 from sweeps.store.folder import Store
 from sweeps.store.manifest import Manifest
-from sweeps.store.parts import Contents, drop_errors
+from sweeps.store.parts import Contents, drop_errors, list_parts
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,6 @@ def find_remaining(
     store: Store,
     manifest: Manifest,
     sweep: int,
-    parts: dict[str, Contents],
     complete: Sequence[Block] | None,
     retry_failed: bool,
 ) -> Remaining:
@@ -37,6 +36,7 @@ def find_remaining(
         )
         for record in manifest["sweeps"]
     ]
+    parts = list_parts(store)
     if retry_failed:
         retried = rows_within(layouts, sweep, [row for contents in parts.values() for row in contents.failed])
         parts = {

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -32,6 +32,8 @@ _FILE_CELLS = 1_200_000
 _TABLE_CELLS = 2_500_000
 _CHUNK_VARIANTS = 10
 _PIECES = 16
+# Singling out errors is slow, so a task that has met one reports after so long and hands back the rest.
+_TROUBLED_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,11 @@ class Task:
     complete: bool = False
 
     def split(self) -> list["Task"]:
-        pieces = self.block.divide(math.ceil(self.block.rows / _PIECES))
-        return [Task(piece, self.complete) for piece in pieces]
+        return [Task(piece, self.complete) for piece in _pieces(self.block)]
+
+
+def _pieces(block: Block) -> list[Block]:
+    return block.divide(math.ceil(block.rows / _PIECES))
 
 
 @dataclass
@@ -53,6 +58,7 @@ class Result:
     runs: pa.Table | bytes | str | None = None
     frontier: pa.Table | None = None
     notices: list[str] = field(default_factory=list)
+    rest: list[Block] = field(default_factory=list)  # left undone
     seconds: float = 0.0
 
 
@@ -103,53 +109,51 @@ class Job:
         return self.grid.scenarios()
 
     def _solve(self, block: Block) -> Result:
+        """Where solving raises, the pieces are solved instead, down to the single rows that are to blame."""
         writer = PartWriter(self.schema) if block.rows * len(self.schema) >= _FILE_CELLS else None
         tables: list[pa.Table] = []
         keep = writer.add if writer else tables.append
         designs: list[pa.Table] = []
-        failed: list[Row] = []
+        done: list[Contents] = []
         notices: list[str] = []
         chunks = math.ceil(block.rows / chunk_rows(len(self.schema), len(block.variants)))
-        for chunk in block.divide(math.ceil(block.rows / chunks) + len(block.variants)):
-            for outcome in self._isolating(chunk):
-                if isinstance(outcome, Solved):
-                    for table in outcome.runs(self.schema):
-                        keep(table)
-                    designs += outcome.designs(self.tradeoff.schema)
-                    notices += [outcome.trouble] if outcome.trouble else []
-                else:
-                    keep(outcome.runs)
-                    failed += outcome.contents.failed
-                    notices += outcome.notices
-        contents = Contents((block,), tuple(failed))
+        waiting = block.divide(math.ceil(block.rows / chunks) + len(block.variants))[::-1]
+        deadline = time.monotonic() + _TROUBLED_SECONDS
+        while waiting and not (notices and time.monotonic() > deadline):
+            piece = waiting.pop()
+            try:
+                solved = self._attempt(piece)
+            except Exception as error:
+                if piece.rows > 1:
+                    waiting += reversed(piece.by_variants(1) if len(piece.variants) > 1 else _pieces(piece))
+                    continue
+                failure = self.failure(Task(piece), cause_of(error))
+                keep(failure.runs)
+                done.append(failure.contents)
+                notices += failure.notices
+            else:
+                for table in solved.runs(self.schema):
+                    keep(table)
+                done.append(Contents((piece,)))
+                designs += solved.designs(self.tradeoff.schema)
+                notices += [solved.trouble] if solved.trouble else []
+
+        contents = Contents.joined(done)
         if writer:
             file = writer.finish(contents)
             runs = self.dropbox.leave(file) or file
         else:
             runs = pa.concat_tables(tables).combine_chunks()
         frontier = self.tradeoff.reduce(designs) if designs else None
-        return Result(contents, runs, frontier, notices[: MOST_NOTICES + 1])
+        return Result(contents, runs, frontier, notices[: MOST_NOTICES + 1], rest=waiting)
 
-    def _isolating(self, block: Block) -> Iterator[Solved | Result]:
-        """Solve a block. Where that raises, solve its pieces, down to the single rows that are to blame."""
+    def _attempt(self, block: Block) -> Solved:
         points, wanted = np.arange(block.points.start, block.points.stop), block.mask()
         if block.packed:
             used = wanted.any(axis=0)
             points, wanted = points[used], wanted[:, used]
         variants = self.variants[block.variants.start : block.variants.stop]
-        try:
-            solved = Solved(self._problem, self.grid.at(points), variants, wanted, self.reference)
-        except Exception as error:
-            cause = cause_of(error)
-        else:
-            yield solved
-            return
-        if block.rows == 1:
-            yield self.failure(Task(block), cause)
-            return
-        pieces = block.by_variants(1) if len(variants) > 1 else [task.block for task in Task(block).split()]
-        for piece in pieces:
-            yield from self._isolating(piece)
+        return Solved(self._problem, self.grid.at(points), variants, wanted, self.reference)
 
     def _find_frontiers(self, block: Block) -> Result:
         from relopt_core.pareto.complete import frontier_table

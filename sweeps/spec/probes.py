@@ -16,7 +16,7 @@ from relopt_core.model.problem import Problem
 from relopt_core.readers import load_problem
 from sweeps.spec.faults import Faults, shown
 from sweeps.spec.grid import Dimension, Grid, describe_point
-from sweeps.spec.values import Indices, Listed
+from sweeps.spec.values import Listed
 
 # A dimension this short is tried at every value.
 _FEW = 8
@@ -121,7 +121,7 @@ def _telling(dimension: Dimension, locations: Mapping[str, Location]) -> list[in
     for path, values in dimension.axes.items():
         indices.update(values.extremes())
         if locations[path][-1] in COUNT_KEYS:
-            start: Indices = np.arange(values.size if isinstance(values, Listed) else min(values.size, _FEW))
+            start = np.arange(values.size if isinstance(values, Listed) else min(values.size, _FEW))
             indices.update(np.flatnonzero(values.at(start) % 1)[:1].tolist())
     return sorted(indices - {0})
 

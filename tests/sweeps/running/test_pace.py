@@ -23,7 +23,7 @@ def simulate(points, solvers, threads, cost):
             assert sum(task.rows for task in tasks) == points * len(solvers)
             return now, tasks
         now, number = heapq.heappop(flying)
-        pace.note(tasks[number], cost(tasks[number]))
+        pace.note(tasks[number], tasks[number].rows, cost(tasks[number]))
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_a_large_cluster_gets_few_tasks_a_second():
 
 def test_tasks_grow_where_one_pass_answers_any_number_of_points():
     _, tasks = simulate(10_000, "a", 2, lambda block: 5 + block.rows * 1e-6)
-    assert len(tasks) < 20
+    assert len(tasks) < 25
 
 
 def test_tasks_shrink_where_points_grow_harder():

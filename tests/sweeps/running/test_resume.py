@@ -10,6 +10,7 @@ import pytest
 
 from relopt_core import InputError, ReloptError
 from sweeps.running import driver
+from sweeps.running.pace import Pace
 from sweeps.store import Store, frontier, runs
 from sweeps.store.folder import StoreError
 from sweeps.store.lease import read_status
@@ -112,6 +113,18 @@ def test_an_exception_is_a_row_for_its_point_alone_until_it_is_retried(run, scri
     out = run(source, retry_failed=True)
     assert script.solved() == [117, 130]
     assert_same_tables(out, run(source, "fresh"))
+
+
+def test_a_large_task_that_meets_many_errors_hands_back_the_rest(run, script, monkeypatch):
+    handed_back, add = [], Pace.add
+    monkeypatch.setattr(Pace, "add", lambda pace, blocks: (handed_back.append(blocks), add(pace, blocks)))
+    failing = list(range(1000, 1020))
+    script.write(raises=failing, seconds_to_raise=0.1)
+    with pytest.warns(UserWarning, match="20 rows"):
+        table = read(run(sweep(range(100, 2100), [script.solver])))
+    assert any(handed_back[2:])  # The first two are the run's own.
+    assert sorted(table.budget_cost) == list(range(100, 2100))
+    assert sorted(table.budget_cost[table.status == "error"]) == failing
 
 
 def test_fail_fast_stops_and_can_be_resumed(run, script, tmp_path):
