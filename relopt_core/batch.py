@@ -66,7 +66,7 @@ class Batch:
         )
 
     def loss(self, units: Ints, r: Floats | None = None) -> Floats:
-        """For a batch of one point: the loss of each row of units[design, part], or inf if it is not feasible."""
+        """For a batch of one point: the loss of each row of units[design, part]; inf unless feasible."""
         from relopt_core.scoring import score  # which imports this module
 
         scores = score(self.problem, np.asarray(units), r)

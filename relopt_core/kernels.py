@@ -21,8 +21,17 @@ event.register("numba:compiler_lock", _compiling)
 
 
 def kernel(function: Function) -> Function:
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes and returns no arrays. Without reference counts it compiles and runs faster."""
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
     # Workers keep their heartbeat only if kernels release the GIL. Division by zero gives inf, as in numpy.
-    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     if (root := _cache_root()) and isinstance(compiled, Dispatcher):
         # numba notices edits to a kernel's own file only, so the folder is named after its callees too.
         users_folder = numba.config.CACHE_DIR

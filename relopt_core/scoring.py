@@ -49,7 +49,7 @@ def score(problem: Problem, units: Ints, r: Floats | None = None, scenario: Ints
     stage, part, x = problem.stage_of_part[own], own + scenario[design] * width, units[design, own]
 
     total = np.add.reduceat(units, starts, axis=1)
-    valid = (total > 0).all(axis=1) & (units >= 0).all(axis=1)
+    valid = np.asarray((total > 0).all(axis=1) & (units >= 0).all(axis=1))
     in_stage = total[design, stage]
     allowed = (in_stage >= parts.min_units[part]) & (in_stage <= parts.max_units[part])
     allowed &= problem.mixed[stage] | (in_stage == x)

@@ -115,7 +115,9 @@ class Solution:
 def solve(problem: Problem, /, solver: str = "exact", *, trace: bool = False, **settings: Any) -> Solution:
     """The design that a solver finds, as in `solve(problem, "nakagawa", alpha=0.5)`."""
     if not isinstance(problem, Problem):
-        raise InputError(f"solve needs a Problem, not a {type(problem).__name__}. Make one with load_problem.")
+        raise InputError(
+            f"solve needs a Problem, not a {type(problem).__name__}. Make one with load_problem."
+        )
     method = make_solver(solver, settings)
     if reason := method.objection(problem):
         raise InputError(f'{problem.origin}: solver "{solver}" does not apply: {reason}.')

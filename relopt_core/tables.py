@@ -60,7 +60,11 @@ def design_values(
         elif stage.options:
             columns.append(np.array(stage.options, dtype=object)[own.argmax(axis=1)])
         if stage.chooses_r:
-            part = stage.parts.start + own.argmax(axis=1) + (0 if scenario is None else scenario) * units.shape[1]
+            part = (
+                stage.parts.start
+                + own.argmax(axis=1)
+                + (0 if scenario is None else scenario) * units.shape[1]
+            )
             low, high = problem.parts.r_low[part], problem.parts.r_high[part]
             columns.append(np.where(low < high, np.nan if r is None else r[:, index], low))
     return columns
@@ -84,5 +88,7 @@ def arrow_array(values: Any, present: Any = None) -> pa.Array:
         kind, data = pa.string(), [sizes.cumsum(dtype=np.int32), b"".join(texts)]
     else:
         kind, data = pa.from_numpy_dtype(values.dtype), [np.ascontiguousarray(values)]
-    valid = None if present is None or present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
+    valid = (
+        None if present is None or present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
+    )
     return pa.Array.from_buffers(kind, len(values), [valid, *map(pa.py_buffer, data)])

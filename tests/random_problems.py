@@ -97,7 +97,9 @@ def _structure(rng, form, names):
     uses = rng.sample(names, len(names)) + rng.sample(names, rng.randint(0, 2))
     if form == "diagram":
         while len(uses) > 1:
-            members = list(dict.fromkeys(uses.pop(rng.randrange(len(uses))) for _ in range(min(3, len(uses)))))
+            members = list(
+                dict.fromkeys(uses.pop(rng.randrange(len(uses))) for _ in range(min(3, len(uses))))
+            )
             gates = ["series(", "parallel(", "parallel(", f"k_of_n({min(2, len(members))}, "]
             uses.append(rng.choice(gates) + ", ".join(members) + ")")
         return {"diagram": uses[0]}

@@ -93,4 +93,4 @@ def list_units(problem: Problem, reach: Reach) -> tuple[Ints, Ints]:
 
 def menu_of_part(problem: Problem, part: Ints) -> Ints:
     scenario, own = np.divmod(part, len(problem.stage_of_part))
-    return scenario * len(problem.stages) + problem.stage_of_part[own]
+    return np.asarray(scenario * len(problem.stages) + problem.stage_of_part[own])

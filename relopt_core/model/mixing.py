@@ -23,7 +23,7 @@ class Mixes(NamedTuple):
     units: Ints  # [mix, option]
 
     def take(self, rows: Ints) -> "Mixes":
-        return Mixes(*(array.take(rows, axis=0) for array in self))
+        return self._make(array.take(rows, axis=0) for array in self)
 
 
 def no_units(k: Floats) -> Floats:

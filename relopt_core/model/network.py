@@ -38,7 +38,7 @@ def network_orders(network: Network) -> list[list[str]]:
                 rank[node] = len(rank)
                 if not (depth_first and node == network.sink):
                     pending += neighbours[node]
-        edges = sorted(network.edges, key=lambda e: sorted((rank.get(n, len(rank)) for n in e[:2]))[::-1])
+        edges = sorted(network.edges, key=lambda e: sorted(rank.get(n, len(rank)) for n in e[:2])[::-1])
         orders.append(list(dict.fromkeys(stage for _, _, stage in edges)))
     return orders
 
@@ -77,7 +77,9 @@ def build_network(nodes: Nodes, network: Network, level: dict[str, int]) -> int:
     ends: dict[State, int] = {FAILED: FAILED, WORKING: WORKING}
     number = ends
     for depth in reversed(range(len(moves))):
-        number = ends | {s: nodes.node(depth, number[yes], number[no]) for s, (yes, no) in moves[depth].items()}
+        number = ends | {
+            s: nodes.node(depth, number[yes], number[no]) for s, (yes, no) in moves[depth].items()
+        }
     return number[start]
 
 

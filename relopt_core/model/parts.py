@@ -130,7 +130,7 @@ def build_parts(
     for row, stage in enumerate(stages):
         texts = source.get("resources", {}) | stage.get("resources", {})
         formula[row] = [index_of.setdefault(_formula(n, texts.get(n)), len(index_of)) for n in resources]
-    known = {key: source[key] for key in ("mission_time", "revenue") if key in source}
+    known: Table = {key: source[key] for key in ("mission_time", "revenue") if key in source}
     known |= {"k": 1, "switch": 1} | source.get("constants", {})
     names = {name for own in index_of for name in own.names} - {"x", "r"}
 

@@ -81,7 +81,7 @@ class Answers:
     def from_list(cls, batch: Batch, answers: Sequence[Answer]) -> "Answers":
         """From one answer a point."""
         stages, parts = len(batch.problem.stages), len(batch.problem.stage_of_part)
-        points = np.flatnonzero([answer.units is not None for answer in answers])
+        points = [point for point, answer in enumerate(answers) if answer.units is not None]
         index = np.full(len(answers), -1)
         index[points] = np.arange(len(points))
         units = _stack([answers[point].units for point in points], parts, "units")

@@ -46,7 +46,7 @@ class Solver:
 
     def columns(self) -> dict[str, float | str | None]:
         """The settings as result columns."""
-        columns = {}
+        columns: dict[str, float | str | None] = {}
         for name, declared in settings_of(self).items():
             columns |= declared.columns(name, getattr(self, name))
         return columns

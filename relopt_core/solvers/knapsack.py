@@ -1,4 +1,4 @@
-"""The limits that add over stages, as a multiple-choice knapsack: one choice a stage, and rows that must fit."""
+"""The limits that add over stages, as the rows of a multiple-choice knapsack."""
 
 from dataclasses import dataclass
 

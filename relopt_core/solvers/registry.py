@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, cast
 
 from relopt_core.checks.hints import suggestion
 from relopt_core.errors import InputError
@@ -54,21 +54,23 @@ def solver_classes() -> dict[str, type[Solver]]:
 
 @cache
 def solver_class(name: str) -> type[Solver]:
-    found: type[Solver]
     if name in BUILT_IN:
         module, _, attribute = BUILT_IN[name].partition(":")
-        found = getattr(import_module(f"relopt_core.solvers.{module}"), attribute)
-        return found
+        return cast(type[Solver], getattr(import_module(f"relopt_core.solvers.{module}"), attribute))
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         place = f'solver "{name}" ({entry.value})'
         try:
             found = entry.load()
         except Exception as error:
-            raise InputError(f"{place} cannot be loaded: {error!r}. Repair or uninstall its package.") from error
+            raise InputError(
+                f"{place} cannot be loaded: {error!r}. Repair or uninstall its package."
+            ) from error
         if not (isinstance(found, type) and issubclass(found, Solver) and getattr(found, "name", "") == name):
             raise InputError(f'{place} must be a subclass of relopt_core.Solver with name = "{name}".')
         return found
-    raise InputError(f'There is no solver "{name}". {suggestion(name, solver_names(), "See `relopt solvers`.")}')
+    raise InputError(
+        f'There is no solver "{name}". {suggestion(name, solver_names(), "See `relopt solvers`.")}'
+    )
 
 
 def make_solver(name: str, settings: Mapping[str, Any] | None = None) -> Solver:

@@ -1,4 +1,4 @@
-"""How the methods that work on menus report: rows of a trace, bounds and messages."""
+"""How methods report: rows of a trace, bounds and messages."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.model.menus import Menus
 from relopt_core.model.problem import Problem
 
-MOST_STEPS = 2000  # rows of a trace
+LONGEST_TRACE = 2000
 TIME_LIMIT_MESSAGE = "Stopped at the time limit."
 
 

@@ -17,13 +17,13 @@ from relopt_core.solvers.base import Deadline, Solver, Trace
 from relopt_core.solvers.heuristics.climb import AGGARWAL, climb, ladders_of
 from relopt_core.solvers.heuristics.greedy import GREEDY_NEEDS
 from relopt_core.solvers.pattern_search import advance, begin_search
+from relopt_core.solvers.reporting import LONGEST_TRACE
 from relopt_core.solvers.settings import Start, setting, time_limit_setting
 from relopt_core.solvers.starts import NO_START, OUT_OF_TIME, r_ranges, starting_r
 
 # Trials that break a limit rank behind all others, by these factors times how far they break it.
 # That leads the search from an infeasible start to a feasible one.
 MISSES_TARGET, OVER_BUDGET = 1e200, 1e250
-LONGEST_TRACE = 2000
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from relopt_core.solvers.dynamic.recursion import (
     why_unfinished,
 )
 from relopt_core.solvers.knapsack import allowed_hazard
-from relopt_core.solvers.reporting import MOST_STEPS, messages
+from relopt_core.solvers.reporting import LONGEST_TRACE, messages
 from relopt_core.solvers.settings import time_limit_setting
 
 GOALS = {"reliability": LEAST_VALUE, "resource": LEAST_STATE, "profit": MOST_PROFIT}
@@ -72,7 +72,7 @@ def _tables(menus: Menus, done: Recursion, resource: str) -> list[dict[str, Any]
     stages, steps = menus.problem.stages, []
     for index, stage in enumerate(stages):
         table = done.table[done.first[index + 1] : done.first[index + 2]]
-        for used, hazard, choice, _ in table[: max(MOST_STEPS // len(stages), 1)].tolist():
+        for used, hazard, choice, _ in table[: max(LONGEST_TRACE // len(stages), 1)].tolist():
             units = int(menus.units[int(choice)].sum())
             steps.append(
                 {"stage": stage.name, resource: used, "units": units, "reliability": math.exp(-hazard)}

@@ -16,7 +16,7 @@ from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers, Status
 from relopt_core.solvers.base import Deadline, Solver, Trace
 from relopt_core.solvers.pricing import search_multipliers
-from relopt_core.solvers.reporting import MOST_STEPS, messages
+from relopt_core.solvers.reporting import LONGEST_TRACE, messages
 from relopt_core.solvers.settings import time_limit_setting
 
 # About what a fast core manages. A stage cannot be interrupted, so one that would end late is not begun.
@@ -73,7 +73,7 @@ def _limits(batch: Batch, ledger: Ledger, deadline: Deadline) -> Floats:
 def _sequence(menus: Menus, front: Front) -> list[dict[str, Any]]:
     """The sequence so far by rising reliability; of a long one, the end."""
     problem = menus.problem
-    shown = np.argsort(front.labels[:, HAZARD], kind="stable")[: max(MOST_STEPS // len(problem.stages), 1)]
+    shown = np.argsort(front.labels[:, HAZARD], kind="stable")[: max(LONGEST_TRACE // len(problem.stages), 1)]
     return [
         {
             "up to stage": problem.stages[front.stage - 1].name,

@@ -122,7 +122,7 @@ class _Turns:
                 return
 
     def probe(self, work: int) -> None:
-        """Raises the bound. A depth-first search knows none until it ends, but a lower cutoff ends it sooner."""
+        """Raises the bound. A search knows none until it ends, but a lower cutoff ends it sooner."""
         least, most = self.space.loss_range(self.point)
         self.bound, ceiling = max(self.bound, least), min(self.main.cutoff, most)
         for _ in range(4 if work > FIRST_WORK or self.deadline.passed else 0):

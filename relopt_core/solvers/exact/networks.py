@@ -8,13 +8,14 @@ from relopt_core.solvers.base import Deadline, Trace
 from relopt_core.solvers.exact.boxes.search import Space
 from relopt_core.solvers.exact.minimise import minimise
 from relopt_core.solvers.knapsack import knapsack_of
+from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE, messages
 
 
 def solve_network(batch: Batch, time_limit: float, trace: Trace) -> Answers:
     space = Space(batch, batch.menus, knapsack_of(batch))
     picks = np.full((len(batch), len(batch.problem.stages)), -1)
     status, boxes = np.empty(len(batch), dtype=np.int8), np.empty(len(batch), dtype=np.int64)
-    bound, messages = np.full(len(batch), np.nan), {}
+    bound = np.full(len(batch), np.nan)
     for point in range(len(batch)):
         outcome = minimise(space, point, Deadline(time_limit), trace)
         boxes[point] = outcome.evaluations
@@ -23,8 +24,7 @@ def solve_network(batch: Batch, time_limit: float, trace: Trace) -> Answers:
         else:
             picks[point], status[point] = outcome.picks, Status.OPTIMAL if outcome.proved else Status.FEASIBLE
         if not outcome.proved:
-            bound[point], messages[point] = outcome.bound, f"stopped at the time limit of {time_limit:g} s"
+            bound[point] = outcome.bound
     answers = Answers.from_picks(batch, picks, status, boxes, bound)
-    if messages:
-        answers.message = [messages.get(point) for point in range(len(batch))]
+    answers.message = messages((~np.isnan(bound), TIME_LIMIT_MESSAGE))
     return answers

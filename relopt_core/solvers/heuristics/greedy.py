@@ -83,7 +83,10 @@ def _steps(menus: Menus, log: Floats, final: Ints) -> list[dict[str, Any]]:
                 "units": " ".join(map(str, menus.units[row].sum(axis=1))),
                 "reliability": float(reliability[number]),
                 **dict(zip(problem.resources, menus.use[row].sum(axis=0).tolist(), strict=True)),
-                **{f"factor {n}": None if np.isnan(f) else float(f) for n, f in zip(names, factors, strict=True)},
+                **{
+                    f"factor {n}": None if np.isnan(f) else float(f)
+                    for n, f in zip(names, factors, strict=True)
+                },
                 "next": None if last else names[np.argmax(picks[number + 1] != row)],
             }
         )

@@ -17,7 +17,7 @@ from relopt_core.model.problem import Problem
 from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers, Status
 from relopt_core.solvers.base import Solver, Trace
-from relopt_core.solvers.reporting import MOST_STEPS, describe_design
+from relopt_core.solvers.reporting import LONGEST_TRACE, describe_design
 
 INFEASIBLE, NO_START = -1, -2
 UNITS_PROBED = 12
@@ -63,7 +63,7 @@ class Misra(Solver):
         full = menus.units[:, 0] >= np.repeat(problem.parts.max_units, np.diff(menus.start))
         ladders = Ladders(menus.start, menus.hazard, use, full, _shares(problem))
         picks, evaluations = np.empty((len(batch), stages), np.int64), np.zeros(len(batch), np.int64)
-        log = np.full((0 if trace is None else MOST_STEPS, 1 + 2 * stages), np.nan)
+        log = np.full((0 if trace is None else LONGEST_TRACE, 1 + 2 * stages), np.nan)
         scratch = np.empty(stages, dtype=np.int64), np.empty(use.shape[1])
         _allocate(ladders, batch.scenario, budget, picks, evaluations, log, *scratch)
         if trace is not None:

@@ -10,7 +10,7 @@ from relopt_core.kernels import kernel
 from relopt_core.model.menus import Menus
 from relopt_core.solvers.base import Deadline, Trace
 from relopt_core.solvers.integer.zero_one import TIE, Outcome, ZeroOne
-from relopt_core.solvers.reporting import MOST_STEPS, TIME_LIMIT_MESSAGE, describe_design
+from relopt_core.solvers.reporting import LONGEST_TRACE, TIME_LIMIT_MESSAGE, describe_design
 
 NUMBERS_PER_CALL = 20_000_000  # that a kernel reads before it returns to Python
 
@@ -51,7 +51,7 @@ def enumerate_until(
 ) -> Outcome:
     """`advance` takes up to so many steps, and says whether the search is finished."""
     stages = len(form.start) - 1
-    log = np.empty((0 if trace is None else MOST_STEPS, stages + 1), dtype=np.int64)
+    log = np.empty((0 if trace is None else LONGEST_TRACE, stages + 1), dtype=np.int64)
     progress = Progress(np.full(stages, -1), np.full(1, np.inf), np.zeros(1, dtype=np.int64), log)
     while True:
         finished = advance(progress, NUMBERS_PER_CALL // numbers_per_step + 1)

@@ -17,7 +17,7 @@ from relopt_core.ceilings import TABLEAU
 from relopt_core.solvers.base import Deadline, Trace
 from relopt_core.solvers.integer.cuts import Tableau
 from relopt_core.solvers.integer.zero_one import TIE, Outcome, ZeroOne, ZeroOneSolver
-from relopt_core.solvers.reporting import MOST_STEPS, TIME_LIMIT_MESSAGE, describe_design, loss_of
+from relopt_core.solvers.reporting import LONGEST_TRACE, TIME_LIMIT_MESSAGE, describe_design, loss_of
 
 # The whole numbers that the largest loss and each row's limit become.
 LARGEST_LOSS, ROW_LIMIT = 2**8, 2**24
@@ -46,7 +46,7 @@ class Gomory(ZeroOneSolver):
             bound = max(bound, left.least_loss + tableau.values[0] * unit)
             if trace is not None:
                 trace += _cuts(point, left, whole.choice[free], tableau, unit)[
-                    : max(MOST_STEPS - len(trace), 0)
+                    : max(LONGEST_TRACE - len(trace), 0)
                 ]
             if found is None and not deadline.passed:
                 levels //= COARSENING
@@ -105,5 +105,5 @@ def _cuts(point: Batch, form: ZeroOne, free: Ints, tableau: Tableau, unit: float
             "fraction": value % 1,
             "bound": float(loss_of(point.problem, form.least_loss + loss * unit)),
         }
-        for row, value, loss in tableau.cuts[:MOST_STEPS]
+        for row, value, loss in tableau.cuts[:LONGEST_TRACE]
     ]

@@ -20,10 +20,10 @@ from relopt_core.solvers.nonlinear.model import (
     R,
     evaluate,
 )
+from relopt_core.solvers.reporting import LONGEST_TRACE
 
 # A g counts as kept down to minus this, which is well within what the scorer allows.
 SLACK = LIMIT_TOLERANCE / 2
-LONGEST_TRACE = 2000
 # How many stages and diagram nodes a kernel may visit before it returns to Python.
 VISITS_A_CALL = 300_000
 

@@ -14,12 +14,12 @@ from relopt_core.solvers.answers import Answer, Status
 from relopt_core.solvers.base import Solver, Trace
 from relopt_core.solvers.needs import Need
 from relopt_core.solvers.relaxations.program import Program, exact_hazard
+from relopt_core.solvers.reporting import LONGEST_TRACE
 from relopt_core.solvers.rounding import rounded_answer, rounding_setting
 from relopt_core.solvers.shapes import Shape, formulas_that_count, shape_in_units
 
 SEPARABLE_NEEDS = (needs.series, needs.fixed_r, needs.one_part_a_stage)
 PROFIT_ROUNDS = 60
-TRACED_STEPS = 2000
 UNSETTLED = "The method found no solution of its relaxed problem, so its last point was rounded."
 
 
@@ -92,7 +92,7 @@ class Relaxing(Solver):
 
 def record(trace: Trace, program: Program, x: Floats, prices: Floats, **more: float | str | None) -> None:
     """Adds a row with the relaxed units, what they achieve and use, and each limit's multiplier."""
-    if trace is None or len(trace) >= TRACED_STEPS:
+    if trace is None or len(trace) >= LONGEST_TRACE:
         return
     problem, stage = program.problem, np.arange(len(x))
     _, reliability = problem.structure.outcomes(problem.parts.unreliability(stage, x)[None])

@@ -9,7 +9,8 @@ from relopt_core.ceilings import GRID_POINTS
 from relopt_core.solvers.base import Trace
 from relopt_core.solvers.relaxations.delta_simplex import GOING, SOLVED, Basis, pivot
 from relopt_core.solvers.relaxations.program import Grid, Program
-from relopt_core.solvers.relaxations.relaxing import SEPARABLE_NEEDS, TRACED_STEPS, Relaxed, Relaxing, record
+from relopt_core.solvers.relaxations.relaxing import SEPARABLE_NEEDS, Relaxed, Relaxing, record
+from relopt_core.solvers.reporting import LONGEST_TRACE
 from relopt_core.solvers.settings import setting
 
 WORK_PER_CALL = 10_000_000  # stages times rows times pivots, before the kernel returns to Python
@@ -36,7 +37,7 @@ class Separable(Relaxing):
         )
         state = GOING
         while state == GOING and program.evaluations < PIVOTS_PER_POINT * (len(grid.x) + rows):
-            traced = trace is not None and len(trace) < TRACED_STEPS
+            traced = trace is not None and len(trace) < LONGEST_TRACE
             pivots = 1 if traced else min(WORK_PER_CALL // (stages * rows) + 1, len(grid.x))
             state, taken = pivot(grid.start, grid.values, limit, scale, basis, pivots)
             program.evaluations += taken

@@ -53,7 +53,7 @@ def accepted(solver):
 
 @cache
 def reference(number):
-    """The least loss possible (None if there is no design), and the share by which an optimum may exceed it."""
+    """The least loss possible (None without a design), and the share by which an optimum may exceed it."""
     source, problem = case(number)
     if not problem.chooses_r:
         return brute_force.least_loss(source), 1e-9

@@ -163,3 +163,16 @@ def test_the_time_limit_leaves_a_design_and_a_true_bound(objective, monkeypatch)
     assert row["bound"] < best["bound"]
     assert row["bound"] == pytest.approx(best["bound"], rel=0.1)
     assert "time limit" in row["message"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_system_without_resources(method):
+    [row] = rows_by(method, load_problem({"stage": [{"name": "a", "r": 0.5, "max_units": 3}]}))
+    assert (row["status"], row["reliability"]) == ("optimal", pytest.approx(0.875))
+
+
+def test_the_trace_of_a_search_closes_in_on_the_optimum():
+    solution = solve(load_problem(long_system(100, seed=0, spread=1000)), trace=True)
+    bounds, loss = [step["bound"] for step in solution.steps], solution.to_dict()["unreliability"]
+    assert bounds == sorted(bounds)
+    assert bounds[0] < bounds[-1] == pytest.approx(loss, rel=1e-10)

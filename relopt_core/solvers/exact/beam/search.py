@@ -30,7 +30,7 @@ class Pass(NamedTuple):
 
 
 def beam_passes(space: Space, point: int, cutoff: float, deadline: Deadline) -> Iterator[Pass]:
-    """Searches with ever wider beams, for as long as time and memory last. There are none where it does not apply."""
+    """Searches with ever wider beams while time and memory last; none if the method does not apply."""
     problem = space.batch.problem
     by_hazard = problem.objective == "reliability"
     most_hazard = float(hazard(cutoff) if by_hazard else allowed_hazard(space.batch.padded_target)[point])

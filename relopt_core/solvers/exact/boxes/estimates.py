@@ -3,14 +3,14 @@
 import numpy as np
 
 from relopt_core.arrays import Floats, Ints
-from relopt_core.kernels import kernel
+from relopt_core.kernels import lean_kernel
 from relopt_core.model.diagram import Diagram, fill_reach, system_unreliability
 from relopt_core.solvers.exact.boxes.state import LINEAR_ROW, LOG_ROW, LOSS_ROW, Records
 
 TINY = 1e-304
 
 
-@kernel
+@lean_kernel
 def fill_estimates(
     goal: Records,
     choices: Records,
@@ -21,7 +21,7 @@ def fill_estimates(
     rows: Records,
     scratch: Floats,
 ) -> float:
-    """Writes the rows that change with the box. Returns the most unreliability of any use, or -1 if none is."""
+    """Writes the rows that change with the box. Returns the most unreliability allowed; -1 drops the box."""
     q, below, reach = scratch[0], scratch[1], scratch[2]
     least_cost = 0.0
     for number in range(len(stages)):
@@ -81,7 +81,7 @@ def fill_estimates(
     return float(allowed)
 
 
-@kernel
+@lean_kernel
 def _least_slopes(stages: Records, diagram: Diagram, below: Floats, value: Floats) -> int:
     """The least importance that each stage has in the box while the stages after it are at their best.
 

@@ -8,7 +8,7 @@ give a true bound, so rounding in the simplex method can cost time but not corre
 import numpy as np
 
 from relopt_core.arrays import Floats, Ints
-from relopt_core.kernels import kernel
+from relopt_core.kernels import lean_kernel
 from relopt_core.model.diagram import Diagram, system_unreliability
 from relopt_core.solvers.exact.boxes.state import ESTIMATES, Records
 
@@ -16,7 +16,7 @@ from relopt_core.solvers.exact.boxes.state import ESTIMATES, Records
 GOOD_ENOUGH = 0.1
 
 
-@kernel
+@lean_kernel
 def find_prices(
     goal: Records,
     choices: Records,
@@ -38,7 +38,7 @@ def find_prices(
     amount, entering = count, count + 1
     for i in range(count + 1):
         for j in range(count + 2):
-            tableau[i, j] = i < count and (j == i or j == amount)
+            tableau[i, j] = i < count and j in (i, amount)
     for i in range(count):
         basis[i, 0] = -1
         rows[i].trial = rows[i].price + 1e-3
@@ -102,7 +102,7 @@ def find_prices(
     return best
 
 
-@kernel
+@lean_kernel
 def _cheapest_design(
     goal: Records,
     choices: Records,

@@ -83,7 +83,7 @@ class Space:
 
     @cached_property
     def least_gain(self) -> float:
-        """How much better a better design must be. Whole cents, for one, cannot differ by less than a cent."""
+        """How much better a better design must be: sums of whole cents differ by a cent or more."""
         if self.batch.problem.objective == "resource" and self.group is None:
             for step in 10.0 ** -np.arange(5):
                 steps = self.knapsack.loss / step
@@ -152,7 +152,7 @@ class Search:
         )
 
     def advance(self, work: float, deadline: Deadline | None = None) -> bool:
-        """Goes on for about this much work, and for one slice even past the deadline. Says whether it is done."""
+        """Does about this much work, and one slice even past the deadline. Says whether it is done."""
         while work > 0 and not self.done:
             self.done = walk(*self._arguments, self.work + int(min(work, SLICE)))
             work -= SLICE

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from relopt_core.arrays import Floats, Ints
-from relopt_core.kernels import kernel
+from relopt_core.kernels import lean_kernel
 
 Records = Any
 
@@ -21,7 +21,7 @@ STAGE = _record("low high log_guess slope failed worked importance", "first coun
 ROW = _record("limit least slack price trial", "active")
 # A split sends choices whose key is at most `threshold` one way; the key is q, or else the choice's index.
 SPLIT = _record("threshold", "stage by_q lower_first tried trail")
-# The loss is `weight_of_q` times the unreliability, plus the choices' costs. Only losses up to `cutoff` count.
+# The loss is `weight_of_q` times the unreliability, plus the choices' costs. It counts only up to `cutoff`.
 GOAL = _record(
     "weight_of_q target cutoff loss relative_gap absolute_gap",
     "in_series has_cost depth trail boxes work finds survey_depth first_rounds",
@@ -32,7 +32,7 @@ ESTIMATES = 3
 LOSS_ROW, LINEAR_ROW, LOG_ROW = -3, -2, -1
 
 
-@kernel
+@lean_kernel
 def measure_rows(
     stages: Records, alive: Ints, weight: Floats, rows: Records, least: Floats, count: int
 ) -> bool:
@@ -58,7 +58,7 @@ def measure_rows(
     return True
 
 
-@kernel
+@lean_kernel
 def drop_misfits(
     goal: Records,
     stages: Records,
@@ -103,7 +103,7 @@ def drop_misfits(
     return dropped
 
 
-@kernel
+@lean_kernel
 def shorten(goal: Records, stages: Records, trail: Ints, number: int, count: int) -> None:
     """Dropped choices stay just behind the live ones, so the old count is all that undoing needs."""
     if count < stages[number].count:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from relopt_core.arrays import Floats, Ints
-from relopt_core.kernels import kernel
+from relopt_core.kernels import lean_kernel
 from relopt_core.model.diagram import Diagram, system_unreliability
 from relopt_core.solvers.exact.boxes.estimates import TINY, fill_estimates
 from relopt_core.solvers.exact.boxes.prices import find_prices
@@ -13,7 +13,7 @@ from relopt_core.solvers.exact.boxes.state import ESTIMATES, Records, drop_misfi
 WORTH_REPEATING = 0.1
 
 
-@kernel
+@lean_kernel
 def walk(
     goal: Records,
     choices: Records,
@@ -34,7 +34,7 @@ def walk(
 
     A survey does not lower the cutoff. It marks as `kept` the choices of the boxes that it cannot drop.
     """
-    # Applying the limits alone first makes the search the same whichever looser limits the menus were made for.
+    # With the limits alone applied first, the search is the same whatever batch the menus were made for.
     dropped = int(goal.boxes == 0)
     while dropped > 0:
         fits = measure_rows(stages, alive, weight, rows, least, len(rows) - ESTIMATES)
@@ -112,7 +112,7 @@ def walk(
     return False
 
 
-@kernel
+@lean_kernel
 def _move_guess(
     choices: Records, stages: Records, tableau: Floats, basis: Ints, q: Floats, step: float
 ) -> None:
@@ -129,7 +129,7 @@ def _move_guess(
         stage.log_guess += step * (log_q / weights - stage.log_guess)
 
 
-@kernel
+@lean_kernel
 def _choose_split(
     goal: Records,
     choices: Records,

@@ -58,7 +58,7 @@ class Cells:
         cells.least_use[new], cells.most_use[new] = parts.use_bounds(
             part, x, (cells.low[new], cells.high[new])
         )
-        return cells.take((cells.least_use <= cells.most_use).all(axis=1))
+        return cells.take(np.flatnonzero((cells.least_use <= cells.most_use).all(axis=1)))
 
     def space(self, point: Batch) -> Space:
         start = np.searchsorted(self.stage, np.arange(len(point.problem.stages) + 1))
@@ -99,8 +99,9 @@ def whole_ranges(point: Batch) -> Cells:
 
 def log_odds(r: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.clip(np.log(r) - np.log1p(-r), -LAST_ODDS, LAST_ODDS)
+        return np.asarray(np.log(r) - np.log1p(-r)).clip(-LAST_ODDS, LAST_ODDS)
 
 
 def from_log_odds(odds: Floats) -> Floats:
-    return np.where(odds > 0, 1 - 1 / (1 + np.exp(odds)), 1 / (1 + np.exp(-odds)))
+    rarer: Floats = 1 / (1 + np.exp(np.abs(odds)))
+    return np.where(odds > 0, 1 - rarer, rarer)

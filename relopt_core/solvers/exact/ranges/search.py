@@ -14,6 +14,7 @@ from relopt_core.solvers.exact.boxes.search import Gap, Search, Space
 from relopt_core.solvers.exact.minimise import FIRST_WORK, minimise
 from relopt_core.solvers.exact.ranges.cells import Cells, from_log_odds, log_odds, whole_ranges
 from relopt_core.solvers.exact.ranges.polish import best_of, polish
+from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE
 
 CELLS_A_STAGE = 200
 SURVEY_WORK = 1000
@@ -87,13 +88,13 @@ def solve_ranges(point: Batch, time_limit: float, tolerance: float, trace: Trace
         finished = survey.advance(np.inf, deadline)
         boxes += survey.boxes
         if deadline.passed or not finished:
-            message = f"stopped at the time limit of {time_limit:g} s"
+            message = TIME_LIMIT_MESSAGE
             break
         kept = cells.take(survey.kept)
         if proved and len(np.unique(kept.group)) <= stages:
             break
         if len(kept) > CHOICES.value or (relaxed.proved and len(kept) and not kept.can_be_cut.any()):
-            message = "the ranges of r cannot be cut any finer"
+            message = "The ranges of r cannot be cut any finer."
             break
         # A deeper survey drops more cells. It is worth about as much work as the cells themselves cost.
         if len(kept) > CELLS_A_STAGE * stages / 4:
