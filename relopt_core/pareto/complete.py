@@ -35,7 +35,8 @@ def frontier(problem: Problem, resources: Sequence[str] | None = None) -> "pd.Da
     By default all resources are traded; the budgets of any others still hold. Designs that tie appear once.
     Rows are sorted by the resources, least first.
     """
-    return frontier_table(problem, resources).to_pandas()
+    designs: pd.DataFrame = frontier_table(problem, resources).to_pandas()
+    return designs
 
 
 def frontier_objection(problem: Problem) -> str | None:

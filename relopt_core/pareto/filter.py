@@ -36,13 +36,8 @@ def nondominated(points: ArrayLike, groups: ArrayLike | None = None) -> Bools:
     kept = np.ones(len(rows), dtype=np.bool_)
     for first, last in pairwise(edges):
         if last - first > 1:
-            kept[first:last] = moocore.is_nondominated(ranks[first:last], keep_weakly=True)
-
-    # moocore does not promise which of equal rows it would keep, so they are thinned here.
-    keys = np.column_stack([ranks[kept], np.searchsorted(edges, np.flatnonzero(kept), side="right")])
-    order = np.lexsort(keys.T)
-    keys = keys[order]
-    keep[rows[kept][order[np.append(True, (keys[1:] != keys[:-1]).any(axis=1))]]] = True
+            kept[first:last] = moocore.is_nondominated(ranks[first:last], keep_weakly=False)
+    keep[rows] = kept
     return keep
 
 

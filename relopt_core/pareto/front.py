@@ -7,7 +7,7 @@ import numpy as np
 from relopt_core.arrays import Bools, Floats, Ints
 from relopt_core.kernels import kernel
 from relopt_core.pareto.grid import OUTER, extend_on_grid
-from relopt_core.pareto.labels import CHOICE, COPIES, EXTRA, PARENT, Trail, undominated, with_room
+from relopt_core.pareto.labels import CHOICE, COPIES, EXTRA, NO_ROWS, PARENT, Trail, undominated, with_room
 from relopt_core.pareto.ledger import Ledger
 
 # Work is counted in candidates that are thinned by a tree. The grid handles this many for the price of one.
@@ -30,7 +30,7 @@ class Front:
         self.labels = np.zeros((count, width + EXTRA))
         self.first = np.arange(count + 1)  # where each scenario's labels begin, and last their number
         self.alive = np.ones(count, dtype=np.bool_)  # a scenario that is given up loses its labels
-        self.stage = 0
+        self.stage, self.candidates = 0, np.zeros(count, dtype=np.int64)
 
         least, greatest = ledger.extremes(np.minimum)[scenarios], ledger.extremes(np.maximum)[scenarios]
         self._room, self._safe = headroom(limit, least, greatest, only_limited)
@@ -43,14 +43,26 @@ class Front:
     def next_work(self) -> Floats:
         """About how much work each scenario's next stage takes."""
         labels, choices = np.diff(self.first), self._end[self.stage] - self._begin[self.stage]
-        return choices * np.where(self._on_grid, (labels + self._sweeps) / GRID_SPEED, labels)
+        work: Floats = choices * np.where(self._on_grid, (labels + self._sweeps) / GRID_SPEED, labels)
+        return work
 
     def add_stage(self, most_bytes: float) -> None:
         """Scenarios whose labels do not fit the memory are given up."""
         most = int((most_bytes - self.trail.bytes) / (COPIES * 8 * self.labels.shape[1]))
-        own = [values[self.stage] for values in (self._begin, self._end, self._room, self._safe)]
+        begin, end = self._begin[self.stage], self._end[self.stage]
+        self.candidates += np.diff(self.first) * (end - begin)
+        room, safe = self._room[self.stage], self._safe[self.stage]
         self.labels, self.first = _add_stage(
-            self.labels, self.first, self.ledger.table, *own, self._on_grid, most, self.alive
+            self.labels,
+            self.first,
+            self.ledger.table,
+            begin,
+            end,
+            room,
+            safe,
+            self._on_grid,
+            most,
+            self.alive,
         )
         self.trail.append(self.labels)
         self.stage += 1
@@ -92,7 +104,7 @@ def _add_stage(
     alive: Bools,
 ) -> tuple[Floats, Ints]:
     made, made_first = np.empty((len(labels), labels.shape[1])), np.empty(len(first), np.int64)
-    count = made_first[0] = np.int64(0)
+    count = made_first[0] = NO_ROWS
     for group in range(len(alive)):
         own, menu = labels[first[group] : first[group + 1]], table[begin[group] : end[group]]
         if alive[group] and len(own) and len(menu):
@@ -117,7 +129,7 @@ def _add_stage(
 def _extend(labels: Floats, menu: Floats, room: Floats, safe: Floats, most: int) -> Floats:
     """As `extend_on_grid`, for any columns. A total below `safe` can no longer break its limit."""
     width = labels.shape[1] - EXTRA
-    made, count = np.empty((len(labels), labels.shape[1])), np.int64(0)
+    made, count = np.empty((len(labels), labels.shape[1])), NO_ROWS
     for choice in range(len(menu)):
         made = with_room(made, count, count + len(labels))
         for label in range(len(labels)):

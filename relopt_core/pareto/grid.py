@@ -8,7 +8,7 @@ import numpy as np
 
 from relopt_core.arrays import Floats, Ints
 from relopt_core.kernels import kernel
-from relopt_core.pareto.labels import CHOICE, EXTRA, PARENT, TAG, with_room
+from relopt_core.pareto.labels import CHOICE, EXTRA, NO_ROWS, PARENT, TAG, with_room
 from relopt_core.pareto.ledger import HAZARD
 
 OUTER, INNER = HAZARD + 1, HAZARD + 2
@@ -47,8 +47,8 @@ def extend_on_grid(labels: Floats, menu: Floats, room: Floats, most: int) -> Flo
     # The candidate that set each cell's least hazard, valid while the sweep is where it was set.
     set_at, holder, added = np.empty((3, len(least)), np.int64)
     touched, hazards = np.empty(len(least), np.int64), np.empty(len(labels))
-    for cell in range(len(least)):
-        least[cell], set_at[cell] = room[HAZARD] if cell <= inner_top else -1.0, -1
+    for value in range(len(least)):
+        least[value], set_at[value] = room[HAZARD] if value <= inner_top else -1.0, -1
     first = np.empty(outer_span + 2, np.int64)
     for value in range(outer_span + 2):
         first[value] = len(labels)
@@ -57,7 +57,7 @@ def extend_on_grid(labels: Floats, menu: Floats, room: Floats, most: int) -> Flo
     for value in range(outer_span, -1, -1):
         first[value] = min(first[value], first[value + 1])
 
-    made, count = np.empty((2 * len(labels), labels.shape[1])), np.int64(0)
+    made, count = np.empty((2 * len(labels), labels.shape[1])), NO_ROWS
     reached = len(least)  # the first cell that any label so far is within
     for sweep in range(outer_top + 1):
         touches = 0
@@ -65,6 +65,7 @@ def extend_on_grid(labels: Floats, menu: Floats, room: Floats, most: int) -> Flo
             value, step, hazard = sweep - outer_step[choice], inner_step[choice], menu[choice, HAZARD]
             if value < 0 or value > outer_span:
                 continue
+            # Unsigned indices spare numba's test for negative ones.
             for label in range(np.uint64(first[value]), np.uint64(first[value + 1])):
                 cell, total = np.uint64(inner[label] + step), hazards[label] + hazard
                 if total > least[cell]:

@@ -3,16 +3,20 @@
 A row has the columns of a ledger, then its tag, the label that it extends, and the choice that it adds.
 """
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import NDArray
 
 from relopt_core.arrays import Floats, Ints
 from relopt_core.kernels import kernel
 from relopt_core.model.ordering import ranking
-from relopt_core.pareto.tree import first_within, insert, plant
+from relopt_core.pareto.tree import ANY_ROW, first_within, insert, plant
 
 TAG, PARENT, CHOICE = -3, -2, -1
 EXTRA = 3
+# A count of rows starts here, as a plain 0 would make numba compile `with_room` twice.
+NO_ROWS = cast(int, np.int64(0))
 # Copies of a label that exist while it is thinned: itself, its tree nodes and its places in orders.
 COPIES = 6
 # Fewer labels than this cost too little to give up on.
@@ -59,7 +63,7 @@ def undominated(labels: Floats) -> Floats:
         row = order[rank]
         for column in range(width):
             limit[column] = labels[row, column]
-        if first_within(tree, limit, rank, np.bool_(True)) == rank:
+        if first_within(tree, limit, rank, ANY_ROW) == rank:
             insert(tree, leaf[rank], labels, row, rank)
             order[count] = row
             count += 1

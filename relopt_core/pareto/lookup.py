@@ -9,7 +9,7 @@ from relopt_core.model.ordering import order_within
 from relopt_core.pareto.front import Front
 from relopt_core.pareto.labels import EXTRA
 from relopt_core.pareto.ledger import HAZARD
-from relopt_core.pareto.tree import first_within, insert, plant
+from relopt_core.pareto.tree import FIRST_ROW, first_within, insert, plant
 
 
 def best_labels(batch: Batch, front: Front) -> Ints:
@@ -59,6 +59,6 @@ def _look_up(
                 limit[column] = limits[point, column]
                 if rank < len(own) and labels[own[rank], column] > limit[column]:
                     rank = len(own)
-            rank = first_within(tree, limit, rank, np.bool_(False))
+            rank = first_within(tree, limit, rank, FIRST_ROW)
             if rank < len(own):
                 best[point] = own[rank]

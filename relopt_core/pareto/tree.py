@@ -4,6 +4,8 @@ The tree is implicit: node 1 is the root, node i has children 2i and 2i + 1, and
 Each node holds the least value of each column among the rows beneath it, and last their least rank.
 """
 
+from typing import cast
+
 import numpy as np
 
 from relopt_core.arrays import Floats, Ints
@@ -11,6 +13,8 @@ from relopt_core.kernels import kernel
 
 # Below this many rows, keeping near rows together saves less than it costs.
 _SMALL = 64
+# Values of `any_will_do`. numba would compile a kernel again for each plain constant passed to it.
+ANY_ROW, FIRST_ROW = cast(bool, np.True_), cast(bool, np.False_)
 
 
 @kernel

@@ -15,6 +15,7 @@ from relopt_core.solvers.answers import Answers, Status
 from relopt_core.solvers.base import Deadline, Trace
 from relopt_core.solvers.exact.series.profit import search_profits
 from relopt_core.solvers.exact.series.search import search_points
+from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE, messages
 
 # One search takes about this much of a frontier's work, and one more for every few choices.
 SEARCH_WORK, CHOICES_A_WORK = 15, 20
@@ -40,8 +41,7 @@ def solve_series(batch: Batch, time_limit: float, trace: Trace = None) -> Answer
     if len(points):
         _search(batch, ledger, points, deadline.left if len(batch) == 1 else time_limit, trace, answers)
     if answers.bound is not None:
-        message = f"stopped at the time limit of {time_limit:g} s"
-        answers.message = [None if np.isnan(bound) else message for bound in answers.bound]
+        answers.message = messages((~np.isnan(answers.bound), TIME_LIMIT_MESSAGE))
     return answers
 
 
@@ -73,8 +73,10 @@ def _affordable_front(batch: Batch, ledger: Ledger, deadline: Deadline, trace: T
 
 
 def _look_up(batch: Batch, front: Front, answers: Answers) -> None:
-    answered = np.zeros(batch.problem.scenarios, dtype=np.bool_)
-    answered[front.scenarios] = front.alive
+    points = np.bincount(batch.scenario, minlength=batch.problem.scenarios)
+    answered, candidates = np.zeros(len(points), dtype=np.bool_), np.zeros_like(points)
+    answered[front.scenarios], candidates[front.scenarios] = front.alive, front.candidates
+    answers.evaluations = (1 + candidates // np.maximum(points, 1))[batch.scenario]
     best = best_labels(batch, front)
     answers.status[answered[batch.scenario]] = Status.INFEASIBLE
     answers.status[best >= 0] = Status.OPTIMAL
@@ -100,14 +102,16 @@ def _search(
         )
 
     if problem.objective == "profit":
-        picks, bound, proved = search_profits(ledger, column, problem.revenue, scenario, limits, time_limit)
+        picks, bound, proved, work = search_profits(
+            ledger, column, problem.revenue, scenario, limits, time_limit
+        )
     else:
         if column != HAZARD:
             order = [column, *(other for other in range(table.shape[1]) if other != column)]
             table, limits = table.take(order, axis=1), limits.take(order[:-1], axis=1)
         steps: Trace = None if trace is None or len(batch) > 1 else []
         known = search_points(table, ledger.start, ledger.stages, scenario, limits, time_limit, steps)
-        picks, bound, proved = known.picks, as_loss(known.bound, scenario), known.proved
+        picks, bound, proved, work = known.picks, as_loss(known.bound, scenario), known.proved, known.work
         if trace is not None and steps:
             for step in steps:
                 step["best"], step["bound"] = as_loss(
@@ -115,6 +119,9 @@ def _search(
                 ).tolist()
             trace += steps
 
+    if answers.evaluations is None:
+        answers.evaluations = np.empty(len(batch), dtype=np.int64)
+    answers.evaluations[points] = work + np.diff(ledger.start[:: ledger.stages])[scenario]
     found = picks[:, 0] >= 0
     answers.status[points] = np.select(
         [proved & found, proved, found], [Status.OPTIMAL, Status.INFEASIBLE, Status.FEASIBLE], Status.TIMEOUT

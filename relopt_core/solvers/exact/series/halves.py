@@ -10,8 +10,8 @@ import numpy as np
 from relopt_core.arrays import Floats, Ints
 from relopt_core.kernels import kernel
 from relopt_core.model.ordering import ranking
-from relopt_core.pareto.labels import CHOICE, EXTRA, PARENT, undominated, with_room
-from relopt_core.pareto.tree import first_within, insert, plant
+from relopt_core.pareto.labels import CHOICE, EXTRA, NO_ROWS, PARENT, undominated, with_room
+from relopt_core.pareto.tree import FIRST_ROW, first_within, insert, plant
 from relopt_core.solvers.exact.series.prices import LOSS, offer
 
 # The trail holds every stage's labels, and may be this many times as long as a half.
@@ -72,7 +72,7 @@ def meet(
             dear[0, column] += table[picks[stage], column]
 
     # A row of the trail has a label's parent, its choice and that choice's stage.
-    trail, made = np.empty((256, 3)), np.int64(0)
+    trail, made = np.empty((256, 3)), NO_ROWS
     dear[0, PLACE] = cheap[0, PLACE] = -1
     dear[0, SPENT] = cheap[0, SPENT] = 0.0
     thin_at, low, high = np.empty(2), 0, core
@@ -110,7 +110,7 @@ def _extend(
 ) -> tuple[Floats, float]:
     """The sums of a label and a choice within `room` and `reach`, and the least sum beyond reach."""
     width, beyond = len(room), np.inf
-    made, count = np.empty((2 * len(labels), labels.shape[1])), np.int64(0)
+    made, count = np.empty((2 * len(labels), labels.shape[1])), NO_ROWS
     for choice in range(len(rows)):
         if reduced[choice] > reach or count > most:
             continue
@@ -164,7 +164,7 @@ def _pair(
                 label, column
             ]
             room[width] += prices[column] * room[column] if prices[column] else 0.0
-        rank = first_within(tree, room, len(ranked), np.bool_(False))
+        rank = first_within(tree, room, len(ranked), FIRST_ROW)
         if rank < len(ranked):
             for side in range(2):
                 step = int(cheap[ranked[rank], PLACE] if side else dear[label, PLACE])

@@ -20,15 +20,15 @@ PRICE, BOUND, COST, RISK = range(4)
 
 def search_profits(
     ledger: Ledger, cost_column: int, revenue: Floats, scenario: Ints, limits: Floats, time_limit: float
-) -> tuple[Ints, Floats, Bools]:
-    """Each point's picks, the least loss possible, and whether the picks are proved best."""
+) -> tuple[Ints, Floats, Bools, Ints]:
+    """Each point's picks, the least loss possible, whether the picks are proved best, and the labels made."""
     size = max(CHOICES_AT_ONCE // max(np.diff(ledger.start[:: ledger.stages]).max(), 1), 1)
     pieces = [
         _Pricing(ledger, cost_column, revenue[scenario[some]], scenario[some], limits[some]).run(time_limit)
         for some in np.split(np.arange(len(scenario)), range(size, len(scenario), size))
     ]
-    picks, bound, proved = map(np.concatenate, zip(*pieces, strict=True))
-    return picks, bound, proved
+    picks, bound, proved, work = map(np.concatenate, zip(*pieces, strict=True))
+    return picks, bound, proved, work
 
 
 class _Pricing:
@@ -39,8 +39,9 @@ class _Pricing:
         self.revenue, self.scenario, self.limits = revenue, scenario, limits
         self.picks = np.full((len(scenario), ledger.stages), -1)
         self.loss, self.risk = np.full((2, len(scenario)), np.inf)
+        self.work = np.zeros(len(scenario), dtype=np.int64)
 
-    def run(self, time_limit: float) -> tuple[Ints, Floats, Bools]:
+    def run(self, time_limit: float) -> tuple[Ints, Floats, Bools, Ints]:
         point = np.arange(len(self.scenario))
         deadline, bound = Deadline(time_limit * len(point)), np.full(len(point), np.inf)
         low, low_proved = self.probe(point, np.zeros(len(point)), deadline)
@@ -61,7 +62,7 @@ class _Pricing:
             middle, proved = self.probe(point, price[go_on], deadline)
             sure = np.tile(sure[go_on] & proved, 2)
             point, low, high = np.tile(point, 2), np.vstack([low, middle]), np.vstack([middle, high])
-        return self.picks, np.minimum(bound, self.loss), bound >= self.loss
+        return self.picks, np.minimum(bound, self.loss), bound >= self.loss, self.work
 
     def probe(self, point: Ints, price: Floats, deadline: Deadline) -> tuple[Floats, Bools]:
         """Searches points at a price each. Returns ends of spans, and whether their designs are proved."""
@@ -83,6 +84,7 @@ class _Pricing:
             np.column_stack([np.full(len(point), np.inf), self.limits[point]]),
             deadline.left / (2 * len(point)),
         )
+        np.add.at(self.work, point, known.work)
         cost, risk = known.best[:, 1 + self.cost_column] * unit, known.best[:, 1 + HAZARD]
         loss = cost - self.revenue[point] * np.exp(-risk)
         order = np.lexsort((risk, loss, point))

@@ -8,6 +8,7 @@ from relopt_core.arrays import Floats, Ints
 from relopt_core.solvers.base import Deadline, Trace
 from relopt_core.solvers.exact.series.deepening import Progress, deepen
 from relopt_core.solvers.exact.series.prices import LOSS
+from relopt_core.solvers.reporting import LONGEST_TRACE
 
 # The most labels in a half of the search: at a point's first try, and at a node's.
 FIRST_LABELS, NODE_LABELS = 1024, 256
@@ -15,7 +16,8 @@ FIRST_LABELS, NODE_LABELS = 1024, 256
 MOST_NUMBERS, NUMBERS_A_SECOND = 1_500_000, 400_000
 # After this many labels, designs that could at best tie are given up. TIED is a share of the loss.
 TIE_LABELS, TIED = 300_000, 1e-11
-LONGEST_TRACE = 1000
+# Two children's bounds must rise by this share of what the search gained, and by more than the prices' error.
+LEAP, PRICE_ERROR = 0.1, 1e-8
 
 
 def search_points(
@@ -96,7 +98,9 @@ class _Branching:
         if not node.tried:
             return self.visit(node.rows, node.bound, NODE_LABELS)
         children = [child for rows in node.parts() for child in self.visit(rows, node.bound, 0)]
-        leaps = len(children) < 2 or any(child.relaxed > node.bound for child in children)
+        blurred, reach = node.relaxed + PRICE_ERROR * abs(node.relaxed), node.bound - node.relaxed
+        gains = np.maximum([child.relaxed - blurred for child in children], 0)
+        leaps = len(gains) < 2 or gains.max() > reach or np.sqrt(gains).prod() > LEAP * reach
         if leaps or 4 * node.tried > most:
             return sorted(children, key=lambda child: -child.relaxed)
         return self.visit(node.rows, node.bound, 4 * node.tried)
