@@ -114,6 +114,7 @@ class _Run:
             schema,
             tradeoff,
             self._runs.dropbox,
+            first_run=not (self._frontier.rows or self._runs.rows),
         )
         solvers = [variant.name for variant in sweep.variants]
         self._rows = Pace(remaining.rows, solvers, chunk_rows(len(schema), len(solvers)))
@@ -181,6 +182,8 @@ class _Run:
         # Designs go first: a file of `runs` counts as merged into the frontier from the next save on.
         if result.frontier is not None:
             self._frontier.add(result.frontier)
+        if result.settled:
+            self._frontier.add_settled(*result.settled)
         contents = result.contents
         if isinstance(result.runs, str):
             self._runs.add_staged(result.runs, contents)

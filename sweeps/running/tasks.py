@@ -15,12 +15,13 @@ from relopt_core.columns import axis_column
 from relopt_core.kernels import compile_seconds, on_compile
 from relopt_core.model.problem import Problem, build_problem
 from relopt_core.solvers.base import Solver
+from relopt_core.tables import arrow_array
 from sweeps.running.rows import Solved, cause_of, error_row, frontier_rows
 from sweeps.spec.grid import Grid, describe_point
 from sweeps.spec.sweep import describe_variant
 from sweeps.store.blocks import Block, Row
 from sweeps.store.frontier import Tradeoff
-from sweeps.store.parts import Contents, PartWriter
+from sweeps.store.parts import Contents, PartWriter, encode
 from sweeps.store.runs import Dropbox
 
 COMPILING = "relopt-compiling"
@@ -28,6 +29,7 @@ COMPLETE = "complete"
 MOST_NOTICES = 10
 # A result of fewer cells is not worth a file of its own.
 _FILE_CELLS = 1_200_000
+_SETTLED_CELLS = 400_000
 # One variant's table of a chunk has at most so many cells, which bounds a worker's memory.
 _TABLE_CELLS = 2_500_000
 _CHUNK_VARIANTS = 10
@@ -58,6 +60,8 @@ class Result:
     runs: pa.Table | bytes | str | None = None
     frontier: pa.Table | None = None
     notices: list[str] = field(default_factory=list)
+    # The name and rows of a file that the worker stored: finished frontiers, which need no merging.
+    settled: tuple[str, int] | None = None
     rest: list[Block] = field(default_factory=list)  # left undone
     seconds: float = 0.0
 
@@ -80,6 +84,7 @@ class Job:
     schema: pa.Schema
     tradeoff: Tradeoff
     dropbox: Dropbox
+    first_run: bool  # whether the folder held no designs when this run began
 
     def __call__(self, task: Task) -> Result:
         _report_compiling()
@@ -144,8 +149,26 @@ class Job:
             runs = self.dropbox.leave(file) or file
         else:
             runs = pa.concat_tables(tables).combine_chunks()
-        frontier = self.tradeoff.reduce(designs) if designs else None
-        return Result(contents, runs, frontier, notices[: MOST_NOTICES + 1], rest=waiting)
+        frontier, settled = self.tradeoff.reduce(designs) if designs else None, None
+        if frontier is not None and not waiting:
+            frontier, settled = self._settle(block, frontier)
+        return Result(contents, runs, frontier, notices[: MOST_NOTICES + 1], settled, rest=waiting)
+
+    def _settle(self, block: Block, frontier: pa.Table) -> tuple[pa.Table, tuple[str, int] | None]:
+        """Stores the frontiers of the scenarios that lie wholly in the block, and returns the others.
+
+        With few points a scenario, frontiers have as many rows as `runs`: too many for the driver to merge.
+        """
+        whole = self.first_run and not block.packed and len(block.variants) == len(self.variants)
+        large = frontier.num_rows * frontier.num_columns >= _SETTLED_CELLS
+        if not (whole and large and self.grid.keeps_scenarios_together):
+            return frontier, None
+        ends = self.grid.at(np.array([block.points[0], block.points[-1]]))
+        at_end = self.tradeoff.in_scenarios(frontier, {axis_column(path): ends[path] for path in ends})
+        inner = frontier.take(arrow_array(np.flatnonzero(~at_end)))
+        if not inner.num_rows or not (name := self.dropbox.leave(encode(inner.schema, [inner]))):
+            return frontier, None
+        return frontier.take(arrow_array(np.flatnonzero(at_end))), (name, inner.num_rows)
 
     def _attempt(self, block: Block) -> Solved:
         points, wanted = np.arange(block.points.start, block.points.stop), block.mask()

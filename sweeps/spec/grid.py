@@ -103,6 +103,11 @@ class Grid:
     def axes(self) -> dict[str, Values]:
         return {path: values for dimension in self.dimensions for path, values in dimension.axes.items()}
 
+    @property
+    def keeps_scenarios_together(self) -> bool:
+        """Whether each scenario's points are one run. A scenario may recur if it moves with a limit."""
+        return all(len(set(map(is_limit, dimension.axes))) == 1 for dimension in self.dimensions)
+
     def at(self, indices: Indices) -> dict[str, Floats]:
         coordinates: dict[str, Floats] = {}
         for dimension in reversed(self.dimensions):

@@ -5,7 +5,7 @@ So the table is sound between any two writes, and only one file at a time need b
 """
 
 import json
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from relopt_core.pareto.filter import nondominated
 from relopt_core.tables import arrow_array
 from sweeps.spec.grid import point_ids, text_id
 from sweeps.spec.values import Floats, Indices
-from sweeps.store.blocks import Block
+from sweeps.store.blocks import Block, Mask
 from sweeps.store.folder import WORK
 from sweeps.store.lease import Lease
 from sweeps.store.parts import encode, open_part, part_names
@@ -48,6 +48,12 @@ class Tradeoff:
             point_ids(axes, designs.num_rows)
             ^ ids.view(np.int64)[np.from_dlpack(solvers.indices).astype(np.intp)]
         )
+
+    def in_scenarios(self, designs: pa.Table, points: Mapping[str, Floats]) -> Mask:
+        """Which designs belong to the scenario of one of the points."""
+        axes, count = self.keys[:-1], max(map(len, points.values()), default=1)
+        own = point_ids({name: _values(designs[name]) for name in axes}, designs.num_rows)
+        return np.isin(own, point_ids({name: points[name] for name in axes}, count))
 
     def reduce(self, tables: Sequence[pa.Table]) -> pa.Table:
         """The undominated designs. Sorting first decides ties the same way, whatever order they came in."""
@@ -84,13 +90,14 @@ class FrontierWriter:
         self._files: dict[str, Indices] = {}  # The groups of its rows, sorted.
         for name in part_names(store, "frontier"):
             self._files[name] = np.sort(tradeoff.groups(self._read(name, tradeoff.keys)))
+        self._settled_rows = 0
         self._waiting: list[pa.Table] = []
         self._waiting_rows = 0
         self._file_rows = _FILE_CELLS // len(tradeoff.schema)
 
     @property
     def rows(self) -> int:
-        return sum(map(len, self._files.values()))
+        return self._settled_rows + sum(map(len, self._files.values()))
 
     def catch_up(self, parts: Set[str]) -> None:
         """Take in the files of `runs` whose designs an earlier run did not live to merge."""
@@ -108,6 +115,12 @@ class FrontierWriter:
             self._waiting_rows += designs.num_rows
         if self._waiting_rows >= self._file_rows:
             self._merge()
+
+    def add_settled(self, staged: str, rows: int) -> None:
+        """Take a worker's file, of scenarios for which this run will bring no more designs."""
+        self._lease.check()
+        self._store.move(staged, f"frontier/part-{staged.rpartition('/')[2]}.parquet")
+        self._settled_rows += rows
 
     def save(self, parts: Set[str]) -> None:
         """Merge what was added, and note that it includes the designs of these files of `runs`."""
