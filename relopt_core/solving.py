@@ -47,6 +47,7 @@ class Rows:
         answers, count = self.answers, len(self.status)
         texts = arrow_array(np.array([status.text for status in Status], dtype=object))
         designs = self.designs.take(arrow_array(self.index, self.index >= 0))
+        evaluations = None if answers.shares_work else answers.evaluations
         relaxed = []
         if self.solver.relaxes:
             unknown = np.full((count, len(self.problem.stages)), np.nan)
@@ -55,7 +56,7 @@ class Rows:
             texts.take(arrow_array(self.status)),
             *designs.columns,
             *(arrow_array(values, np.isfinite(values)) for values in (*relaxed, self.bound)),
-            pa.nulls(count, pa.int64()) if answers.evaluations is None else arrow_array(answers.evaluations),
+            pa.nulls(count, pa.int64()) if evaluations is None else arrow_array(evaluations),
             arrow_array(np.full(count, self.seconds)),
             pa.nulls(count, pa.string())
             if answers.message is None

@@ -54,6 +54,8 @@ class Answers:
     relaxed: Floats | None = None  # [point, stage]
     evaluations: Ints | None = None
     message: Sequence[str | None] | None = None
+    # Whether `evaluations` depends on the batch. A sweep then leaves it out, as its rows must not.
+    shares_work: bool = False
 
     @classmethod
     def from_picks(

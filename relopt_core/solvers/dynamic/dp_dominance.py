@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from relopt_core.arrays import Floats
+from relopt_core.arrays import Floats, Ints
 from relopt_core.batch import Batch
 from relopt_core.ceilings import FRONTIER_BYTES
+from relopt_core.kernels import lean_kernel
 from relopt_core.model.menus import Menus
 from relopt_core.pareto.front import Front
 from relopt_core.pareto.ledger import HAZARD, Ledger, ledger_of
@@ -35,14 +36,13 @@ class DpDominance(Solver):
     def solve(self, batch: Batch, trace: Trace = None) -> Answers:
         problem, deadline = batch.problem, Deadline(self.time_limit * len(batch))
         ledger = ledger_of(batch, batch.menus, batch.needs().spared)
-        loosest = batch.greatest_by_scenario(_limits(batch, ledger, deadline))
-        front = Front(ledger, np.arange(problem.scenarios), loosest)
-        kept, late = np.zeros(problem.scenarios, dtype=np.int64), np.zeros(problem.scenarios, dtype=np.bool_)
+        limits = _limits(batch, ledger, deadline)
+        front = Front(ledger, np.arange(problem.scenarios), batch.greatest_by_scenario(limits))
+        late = np.zeros(problem.scenarios, dtype=np.bool_)
         for _ in problem.stages:
             late |= front.next_work() > deadline.left * CANDIDATES_A_SECOND
             front.alive &= ~late
             front.add_stage(FRONTIER_BYTES.value)
-            kept += np.diff(front.first)
             if trace is not None:
                 trace += _sequence(batch.menus, front)
 
@@ -52,7 +52,9 @@ class DpDominance(Solver):
         status = np.select(
             [late, given_up, best < 0], [Status.TIMEOUT, Status.NOT_FOUND, Status.INFEASIBLE], Status.OPTIMAL
         )
-        answers = Answers.from_picks(batch, picks, status, kept[batch.scenario])
+        entries = np.zeros(len(batch), dtype=np.int64)
+        _count_entries(front.labels, front.first, batch.scenario, limits, entries)
+        answers = Answers.from_picks(batch, picks, status, entries)
         answers.message = messages(
             (late, "The next stage could not be added within the time limit."),
             (given_up, FRONTIER_BYTES.refusal("The dominating sequence")),
@@ -68,6 +70,17 @@ def _limits(batch: Batch, ledger: Ledger, deadline: Deadline) -> Floats:
         known = search_multipliers(batch, None, deadline).loss / ledger.unit[batch.scenario, column]
         limits[:, column] = np.minimum(limits[:, column], known + 1e-9 * np.abs(known))
     return limits
+
+
+@lean_kernel
+def _count_entries(labels: Floats, first: Ints, scenario: Ints, limits: Floats, entries: Ints) -> None:
+    """The length of the last sequence that each point would have had alone."""
+    for point in range(len(limits)):
+        for label in range(first[scenario[point]], first[scenario[point] + 1]):
+            within = True
+            for column in range(limits.shape[1]):
+                within &= labels[label, column] <= limits[point, column]
+            entries[point] += within
 
 
 def _sequence(menus: Menus, front: Front) -> list[dict[str, Any]]:

@@ -113,8 +113,7 @@ def test_a_point_gets_the_same_row_twice_and_alone_or_in_a_batch(name):
 
         def rows(axes):
             table = solve_batch(make_batch(problem, axes), solver).table()  # noqa: B023 (called at once)
-            # Points share work in a batch, and the count of it.
-            return table.drop_columns(["seconds", "evaluations"]).to_pylist()
+            return table.drop_columns(["seconds"]).to_pylist()
 
         together = rows(axes)
         assert rows(axes) == together, number

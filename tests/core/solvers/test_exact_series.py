@@ -16,7 +16,6 @@ from tests.support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::relopt_core.InputWarning")
 
-WORK = ["seconds", "evaluations"]
 NO_FRONT = [(series, "SEARCH_WORK", -math.inf)]
 METHODS = {
     "front": [(series, "SEARCH_WORK", math.inf)],

@@ -34,6 +34,7 @@ def solve_series(batch: Batch, time_limit: float, trace: Trace = None) -> Answer
         index=np.full(len(batch), -1),
         units=np.empty((0, len(batch.problem.stage_of_part)), dtype=np.int64),
         scenario=np.empty(0, dtype=np.int64),
+        shares_work=True,
     )
     if front := _affordable_front(batch, ledger, deadline, trace):
         _look_up(batch, front, answers)
