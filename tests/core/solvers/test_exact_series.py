@@ -33,7 +33,7 @@ def rows_by(method, problem, axes=None):
     with pytest.MonkeyPatch.context() as patch:
         for change in METHODS[method]:
             patch.setattr(*change)
-        return solve_batch(make_batch(problem, axes), Exact()).table().drop(WORK).to_pylist()
+        return solve_batch(make_batch(problem, axes), Exact()).table().drop(["seconds"]).to_pylist()
 
 
 def long_system(stages, seed, resources=3, spread=10, kinds=None):
@@ -114,7 +114,7 @@ def test_a_batch_may_use_a_front_for_some_scenarios_and_search_the_rest(monkeypa
     monkeypatch.setattr(series, "FREE_WORK", 0)
     problem = load_problem(DATA / "problems" / "five-stage.toml")
     axes = {"stage.s1.r": np.append(np.full(300, 0.7), [0.8, 0.9]), "budget.cost": np.linspace(60, 200, 302)}
-    rows = solve_batch(make_batch(problem, axes), Exact()).table().drop(WORK).to_pylist()
+    rows = solve_batch(make_batch(problem, axes), Exact()).table().drop(["seconds"]).to_pylist()
     assert {row["status"] for row in rows} == {"optimal", "infeasible"}
     assert rows == rows_by("search", problem, axes)
 
