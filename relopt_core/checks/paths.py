@@ -6,6 +6,7 @@ from copy import copy
 from typing import Any
 
 from relopt_core.checks.hints import nearest, suggestion
+from relopt_core.checks.places import Row
 from relopt_core.checks.structure import FORMS, STRUCTURE_KEYS
 from relopt_core.checks.usage import names_used, numbers_given, resources_named, table_at, tables_at
 from relopt_core.errors import InputError
@@ -71,6 +72,8 @@ def _change(source: Table, path: str, value: Any, paths_set: dict[Location, str]
         owner.pop(rival, None)
     if key == "redundancy" and isinstance(value, str) and value == "active":
         owner.pop("switch", None)
+    if isinstance(owner, Row):
+        owner.changes = {**owner.changes, str(key): path}
     owner[key] = value
     paths_set[location] = path
 

@@ -49,6 +49,7 @@ class Row(dict[str, Any]):
 
     def __init__(self, place: str, headers: Mapping[str, str]) -> None:
         self.place, self.headers = place, headers
+        self.changes: Mapping[str, str] = {}  # The path of each key whose value is no longer the file's.
 
 
 @dataclass(slots=True)
@@ -58,8 +59,11 @@ class Place:
     label: str
     faults: dict[str, None]  # an ordered set, shared by all places of a problem
     headers: Mapping[str, str] | None = None  # only in a parts list
+    changes: Mapping[str, str] | None = None  # likewise
 
     def at(self, key: str) -> "Place":
+        if self.changes and key in self.changes:
+            return Place(f"The change to {visible(self.changes[key])}", self.faults)
         if self.headers is not None:
             return Place(f"{self.label}, column {shown(self.headers.get(key, key))}", self.faults, {})
         return Place(f"{self.label}, {visible(key)}", self.faults)
@@ -67,7 +71,7 @@ class Place:
     def member(self, kind: str, number: int, table: Any) -> "Place":
         """The place of a stage, option or function: by its row, its name, or else its number."""
         if isinstance(table, Row):
-            return Place(table.place, self.faults, table.headers)
+            return Place(table.place, self.faults, table.headers, table.changes)
         name = table.get("name") if isinstance(table, Mapping) else None
         return Place(f"{self.label}, {kind} {shown(name) if isinstance(name, str) else number}", self.faults)
 
@@ -95,7 +99,7 @@ class Place:
         fix = allowed.fix
         if allowed.high == 1 and 1 < number <= 100:
             fix = f"Write {number / 100:.12g}" + ("." if self.headers is None else f" or {number:.12g}%.")
-        elif isinstance(value, str):
+        elif isinstance(value, str) and _is_numeral(value):
             fix = f"{fix.removesuffix('.')}, without quotes."
         self.refuse(value, allowed.meaning, fix)
         return None
@@ -161,6 +165,13 @@ def shown(value: Any) -> str:
     if isinstance(value, float) or value is None:
         text = str(value).removesuffix(".0")
     return visible(text if len(text) <= 100 else f"{text[:97]}...")
+
+
+def _is_numeral(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False
 
 
 def _is_unicode(text: str) -> bool:

@@ -34,6 +34,9 @@ def _read_problem(table: Table, top: Place) -> Table:
             f"{shown(version)} is newer than this relopt reads ({FORMAT}). Upgrade relopt."
         )
         return {}
+    if "problem" in table and "stage" not in table:
+        top.fault("this is a sweep, not a problem. Give it to `relopt run`, or name the problem's own file.")
+        return {}
     if isinstance(table.get("stage"), list | tuple):
         ceilings.STAGES.check(len(table["stage"]), top.label)
     top.refuse_other_keys(table, TOP_KEYS)

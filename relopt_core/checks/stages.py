@@ -144,7 +144,11 @@ def _read_value(key: str, value: Any, place: Place) -> Any:
     if objection := objection_to(key):
         place.fault(objection)
         return None
-    if isinstance(value, str | bool | list | dict) and place.headers is None:
+    if (
+        isinstance(value, str | bool | list | dict)
+        and place.headers is None
+        and key not in ("cost", "weight")
+    ):
         fix = place.hint(key, STAGE_KEYS, "Write a number without quotes, and notes after a #.")
         fix = "Write it without quotes." if isinstance(value, str) and value[-1:].isdigit() else fix
         place.fault(f"{shown(value)} is not a number, and {shown(key)} is not a stage key. {fix}")

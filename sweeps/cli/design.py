@@ -38,7 +38,9 @@ def _read_assignments(
 ) -> dict[str, Any]:
     values = {}
     for text in texts:
-        key, equals, value = (part.strip() for part in text.partition("="))
+        # Names may hold "=", and only a structure has them in its value.
+        split = text.partition if text.startswith("structure.") else text.rpartition
+        key, equals, value = (part.strip() for part in split("="))
         if not (key and equals and value):
             raise click.BadParameter(f"{text!r} is not KEY=VALUE. Write it like budget.cost=130.")
         values[key] = _read_value(value)

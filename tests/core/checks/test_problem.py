@@ -42,6 +42,8 @@ def test_known_problems_load_silently_and_check_to_themselves(path):
 
 ONE_FAULT = [
     (top(budgte={}), '"budgte" is not a key here. Did you mean "budget"?'),
+    ({"problem": "system.toml", "grid": {}}, "this is a sweep, not a problem"),
+    (stage(cost="high"), 'cost: "high" is not a finite number. Write one such as 1.5.'),
     (top(format=2, novelty=1), "format: 2 is newer"),
     (top(objective="maximise"), '"maximise" is not an objective'),
     (top(objective="min unreliability"), "is not an objective"),

@@ -285,3 +285,11 @@ def test_any_list_gives_a_problem_or_an_input_error(load, headers, rows, separat
             assert all("parts.csv" in fault for fault in error.faults)
         else:
             assert ((problem.parts.q >= 0) & (problem.parts.q <= 1)).all()
+
+
+def test_a_bad_change_is_not_blamed_on_the_file(load):
+    with pytest.raises(InputError) as caught:
+        load("stage,option,r,cost\npump,sealed,0.9,?\n", {"stage.pump.sealed.r": "95%"})
+    change, cell = caught.value.faults
+    assert change.startswith('The change to stage.pump.sealed.r: "95%" is not') and "quotes" not in change
+    assert 'row 2, column "cost"' in cell

@@ -182,3 +182,9 @@ def test_the_manual_shows_what_the_commands_print(relopt, tmp_path):
     assert len(examples) >= 3
     for command, printed in examples:
         assert relopt(*command.split(), cwd=tmp_path)[:2] == (0, printed)
+
+
+def test_set_reaches_a_name_with_an_equals_sign(relopt, tmp_path):
+    (tmp_path / "odd.toml").write_text(ODD_NAMES)
+    outcome = relopt("solve", tmp_path / "odd.toml", "--set", "stage.[bold]pump\u202e.=1+1.r=0.5", "--json")
+    assert strict_json(outcome.out)["unreliability"] == pytest.approx(0.5**4)
