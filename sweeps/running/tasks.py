@@ -119,7 +119,8 @@ class Job:
         tables: list[pa.Table] = []
         keep = writer.add if writer else tables.append
         designs: list[pa.Table] = []
-        done: list[Contents] = []
+        done: list[Block] = []
+        failed: list[Row] = []
         notices: list[str] = []
         chunks = math.ceil(block.rows / chunk_rows(len(self.schema), len(block.variants)))
         waiting = block.divide(math.ceil(block.rows / chunks) + len(block.variants))[::-1]
@@ -134,16 +135,16 @@ class Job:
                     continue
                 failure = self.failure(Task(piece), cause_of(error))
                 keep(failure.runs)
-                done.append(failure.contents)
+                failed += failure.contents.failed
                 notices += failure.notices
             else:
                 for table in solved.runs(self.schema):
                     keep(table)
-                done.append(Contents((piece,)))
                 designs += solved.designs(self.tradeoff.schema)
                 notices += [solved.trouble] if solved.trouble else []
+            done.append(piece)
 
-        contents = Contents.joined(done)
+        contents = Contents(tuple(block.rejoin(done)), tuple(failed))
         if writer:
             file = writer.finish(contents)
             runs = self.dropbox.leave(file) or file
@@ -152,7 +153,8 @@ class Job:
         frontier, settled = self.tradeoff.reduce(designs) if designs else None, None
         if frontier is not None and not waiting:
             frontier, settled = self._settle(block, frontier)
-        return Result(contents, runs, frontier, notices[: MOST_NOTICES + 1], settled, rest=waiting)
+        rest = block.rejoin(reversed(waiting))  # Or else each would be a task, however small.
+        return Result(contents, runs, frontier, notices[: MOST_NOTICES + 1], settled, rest=rest)
 
     def _settle(self, block: Block, frontier: pa.Table) -> tuple[pa.Table, tuple[str, int] | None]:
         """Stores the frontiers of the scenarios that lie wholly in the block, and returns the others.

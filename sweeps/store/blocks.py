@@ -2,7 +2,9 @@
 
 import base64
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,6 +104,16 @@ class Block:
             done.append(head)
             rest += reversed(tail)
         return done
+
+    def rejoin(self, pieces: Iterable["Block"]) -> list["Block"]:
+        """Fewer blocks for the same rows. The `pieces` must follow one another, as they were cut."""
+        joined = []
+        for variants, group in groupby(pieces, key=lambda piece: piece.variants):
+            points = [piece.points for piece in group]
+            down = slice(variants.start - self.variants.start, variants.stop - self.variants.start)
+            across = slice(points[0].start - self.points.start, points[-1].stop - self.points.start)
+            joined.append(self.section(down, across))
+        return joined
 
     def record(self) -> dict[str, Any]:
         return {
