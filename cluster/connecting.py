@@ -4,7 +4,7 @@ import asyncio
 import json
 import ssl
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -25,16 +25,22 @@ class _NotYet(Exception):
 
 
 @contextmanager
-def connect(target: Target, client: Client | None = None, preload: Sequence[str] = ()) -> Iterator[Client]:
+def connect(
+    target: Target,
+    client: Client | None = None,
+    preload: Sequence[str] = (),
+    pause: Callable[[float], None] = time.sleep,
+) -> Iterator[Client]:
     """A client whose cluster has workers, and this release on each of them. Raises ClusterError otherwise.
 
     A caller's `client` is checked and left open; then only the target's `wait` counts. `preload` names the
     modules that the tasks need. Local workers import them once for all; other workers must be able to.
+    `pause` passes the seconds between two looks for a scheduler or workers, and may raise to end the wait.
     """
     if client is not None:
         if client.asynchronous:
             raise TargetError("The client is asynchronous. Pass one made without asynchronous=True.")
-        _check(client, target.wait, time.monotonic() + target.wait, preload)
+        _check(client, target.wait, time.monotonic() + target.wait, preload, pause)
         yield client
     elif target.local:
         with quiet_dask(), local_cluster(target.workers, target.security(), preload) as cluster:
@@ -43,8 +49,8 @@ def connect(target: Target, client: Client | None = None, preload: Sequence[str]
                 yield client
     else:
         deadline = time.monotonic() + target.wait
-        with quiet_dask(), _closing(_reach(target, deadline)) as client:
-            _check(client, target.wait, deadline, preload)
+        with quiet_dask(), _closing(_reach(target, deadline, pause)) as client:
+            _check(client, target.wait, deadline, preload, pause)
             yield client
 
 
@@ -58,7 +64,7 @@ def _closing(client: Client) -> Iterator[Client]:
             client.close(timeout=1)
 
 
-def _reach(target: Target, deadline: float) -> Client:
+def _reach(target: Target, deadline: float, pause: Callable[[float], None]) -> Client:
     security = target.security()
     while True:
         try:
@@ -69,7 +75,7 @@ def _reach(target: Target, deadline: float) -> Client:
             if time.monotonic() >= deadline:
                 message = f"{trouble} Gave up after {target.wait:g} s; --wait allows longer."
                 raise ClusterError(message) from trouble
-            time.sleep(0.2)
+            pause(0.2)
         else:
             try:
                 return Client(address, security=security, set_as_default=False)
@@ -114,10 +120,12 @@ def _knock(address: str, security: Security, seconds: float) -> None:
         raise _NotYet(f"No scheduler answered at {address}. Is one running there, {doubt}?") from error
 
 
-def _check(client: Client, wait: float, deadline: float, preload: Sequence[str]) -> None:
+def _check(
+    client: Client, wait: float, deadline: float, preload: Sequence[str], pause: Callable[[float], None]
+) -> None:
     check_scheduler(client)
     while not count_threads(client):
         if time.monotonic() >= deadline:
             raise no_workers(client, wait)
-        time.sleep(0.1)
+        pause(0.1)
     check_workers(client, preload)

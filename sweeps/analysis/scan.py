@@ -55,8 +55,8 @@ class Scan:
         named = [*self.axes, *self.setting_columns, *self.traded, *self.design]
         if not {"solver", *named} <= set(self._runs.schema.names):
             raise StoreError(
-                f"{self.store.name}/runs is not ready to read. If its sweep is starting, try again in a "
-                "moment; if not, give the same `relopt run` command again."
+                f"{self.store.name}/runs has lost some of its files. "
+                "Give the same `relopt run` command again to restore them."
             )
         self.alias = {name: f"c{index}" for index, name in enumerate(named)}
         self._fields = self._fixed_fields() | {alias: ds.field(name) for name, alias in self.alias.items()}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from cluster import Target
 from cluster.target import DEFAULT_WAIT
-from relopt_core.errors import ReloptError
+from relopt_core.errors import InputError, ReloptError
 from sweeps.results import Results, open_results
 from sweeps.running.driver import Request, drive
 from sweeps.running.progress import Progress
@@ -35,6 +35,14 @@ def run_sweep(
     core). `wait` is how many seconds to do without workers. Rows that are `error` give a warning. A run that
     is cancelled, or that `fail_fast` stops, raises ReloptError; the same call goes on from there.
     """
+    from distributed import Client
+
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f'out is {out!r}. Give the results folder, as in out="results".')
+    if not isinstance(client, Client | None):
+        raise InputError(
+            f"client is {client!r}. Give a distributed.Client, as in Client(address_or_cluster)."
+        )
     checked = sweep if isinstance(sweep, Sweep) else load_sweep(sweep)
     request = Request(checked, os.fspath(out), Target(workers=workers, wait=wait), fail_fast, retry_failed)
     summary = drive(request, Progress(quiet=not progress), client)

@@ -81,14 +81,16 @@ def drive(request: Request, progress: Progress, client: "Client | None" = None) 
 def _record(store: Store, before: Manifest | None, sweep: Sweep) -> tuple[Manifest, int, pa.Schema]:
     """Enter a sweep in its folder. Returns the manifest, its number there and the columns of `runs`."""
     manifest, number = with_sweep(before, sweep)
-    schema = runs_schema(sweep, read_schema(store, "runs"))
-    if before is None:  # The manifest marks a new folder as ours.
-        write_manifest(store, manifest)
-        write_schema(store, "runs", schema)
-    else:  # It must name no column that `runs` lacks.
-        write_schema(store, "runs", schema)
-        write_manifest(store, manifest)
+    schema = runs_schema(sweep, read_schema(store, "runs") if before else None)
+    write_schema(store, "runs", schema)
+    if before is None:
+        write_schema(store, "frontier", frontier_schema(sweep))
+    write_manifest(store, manifest)  # Last, so that a reader finds every table and column that it names.
     return manifest, number, schema
+
+
+class _Cancelled(Exception):
+    """Ends the wait for a cluster."""
 
 
 class _Run:
@@ -149,7 +151,10 @@ class _Run:
         """Work until there is no more, or until told to stop. Returns the state that it ends in."""
         target, status = self._request.target, self._lease.status
         with ExitStack() as stack:
-            client = stack.enter_context(cluster.connect(target, client, PRELOAD))
+            try:
+                client = stack.enter_context(cluster.connect(target, client, PRELOAD, self._pause))
+            except _Cancelled:
+                return "cancelled"
             client.subscribe_topic(COMPILING, lambda event: self._progress.compiling())
             stack.callback(_unsubscribe, client)
             threads = self._count_threads(client)
@@ -168,6 +173,11 @@ class _Run:
                     self._save()
                     self._count_threads(client)
         return "done"
+
+    def _pause(self, seconds: float) -> None:
+        if self._lease.cancelled:
+            raise _Cancelled
+        time.sleep(seconds)
 
     def _count_threads(self, client: "Client") -> int:
         self._rows.threads = self._frontiers.threads = max(cluster.count_threads(client), 1)

@@ -14,7 +14,7 @@ from relopt_core.tables import design_schema
 from sweeps.spec.faults import shown
 from sweeps.spec.grid import Grid
 from sweeps.spec.sweep import Sweep, variant_record
-from sweeps.store.folder import FORMAT, MANIFEST, WORK, Store
+from sweeps.store.folder import FORMAT, MANIFEST, SCHEMA, WORK, Store
 
 Manifest = dict[str, Any]
 
@@ -29,7 +29,7 @@ def check_folder(store: Store, sweep: Sweep) -> Manifest | None:
             raise InputError(f"{store.name} is a file. Give a new or empty folder for the results.")
     names = store.names()
     if MANIFEST not in names:
-        if others := [name for name in names if name != WORK and not name.startswith(".")]:
+        if others := [name for name in names if not _is_leftover(store, name)]:
             raise InputError(
                 f"{store.name} is not a results folder, and holds {listed(others, 3)}. "
                 "Give a new or empty folder."
@@ -44,6 +44,13 @@ def check_folder(store: Store, sweep: Sweep) -> Manifest | None:
             *([f"  and {more:,} more"] if more > 0 else []),
         )
     return manifest
+
+
+def _is_leftover(store: Store, name: str) -> bool:
+    """Whether an entry is hidden, or could be left by a run that died before it wrote its manifest."""
+    if name in ("runs", "frontier") and store.read(f"{name}/{SCHEMA}"):
+        return all(inner == SCHEMA or inner.startswith(".") for inner in store.names(name))
+    return name == WORK or name.startswith(".")
 
 
 def with_sweep(manifest: Manifest | None, sweep: Sweep) -> tuple[Manifest, int]:

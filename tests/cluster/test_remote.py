@@ -121,3 +121,11 @@ def test_a_wrong_scheduler_is_named_and_a_silent_one_is_given_up(processes, monk
         with pytest.raises(ClusterError, match="was lost"):
             asking.ask(client, client.scheduler.identity, patience=0.2)
         process.resume()
+
+
+def test_the_caller_may_end_the_wait_for_workers(address):
+    def give_up(seconds):
+        raise InterruptedError
+
+    with pytest.raises(InterruptedError), connect(Target(scheduler=address, wait=PATIENCE), pause=give_up):
+        pass

@@ -59,10 +59,10 @@ def test_a_damaged_file_is_storage_trouble(tmp_path):
         results.compare()
 
 
-def test_a_sweep_that_is_only_starting_is_not_read(tmp_path):
+def test_runs_without_their_columns_are_not_read(tmp_path):
     results = stored(tmp_path, ROWS, SETTINGS)
     (tmp_path / "runs" / "0.parquet").unlink()
-    with pytest.raises(StoreError, match="try again in a moment"):
+    with pytest.raises(StoreError, match="lost some of its files"):
         results.compare()
 
 

@@ -109,3 +109,11 @@ def test_detaching_needs_a_store_that_another_process_sees(relopt, tmp_path):
         "run", write_sweep(tmp_path / "a.toml", sweep()), "--out", f"memory://{tmp_path}", "--detach"
     )
     assert outcome.status == 3 and "leave out --detach" in outcome.err
+
+
+def test_a_run_that_waits_for_its_scheduler_is_cancelled(relopt, status, processes, tmp_path):
+    place = "--scheduler-file", tmp_path / "none.json", "--wait", 600
+    waiting = processes.relopt("run", write_sweep(tmp_path / "a.toml", sweep()), "--out", "out", *place)
+    waiting.until(lambda: status().get("state") == "running")
+    assert relopt("cancel", tmp_path / "out").status == 0
+    assert (waiting.finish(), status()["state"]) == (130, "cancelled")

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from relopt_core import InputError, ReloptError
+from sweeps import open_results, run_sweep
 from sweeps.running import driver
 from sweeps.running.pace import Pace
 from sweeps.store import Store, frontier, runs
@@ -122,7 +123,7 @@ def test_a_large_task_that_meets_many_errors_hands_back_the_rest(run, script, mo
     script.write(raises=failing, seconds_to_raise=0.1)
     with pytest.warns(UserWarning, match="20 rows"):
         table = read(run(sweep(range(100, 2100), [script.solver])))
-    assert any(handed_back[2:])  # The first two are the run's own.
+    assert max(map(len, handed_back[2:])) == 1  # In one piece. The first two are the run's own.
     assert sorted(table.budget_cost) == list(range(100, 2100))
     assert sorted(table.budget_cost[table.status == "error"]) == failing
 
@@ -165,6 +166,8 @@ def test_a_disk_that_fills_at_any_write_loses_and_doubles_nothing(run, tmp_path,
                 assert "No space left on device" in str(error)
         if (out / "runs").exists():
             assert read(out).point.is_unique
+        if (out / "relopt.json").exists():
+            assert "x_s1" in open_results(out).runs() and "x_s1" in open_results(out).frontier()
         assert_same_tables(run(source), fresh)
         shutil.rmtree(out)
     assert 8 < room < 99
@@ -178,3 +181,20 @@ def test_a_damaged_file_is_named_and_its_rows_can_be_made_again(run):
         run(sweep(COSTS))
     part.unlink()
     assert_same_tables(run(sweep(COSTS)), run(sweep(COSTS), "fresh"))
+
+
+def test_rows_without_their_manifest_are_left_alone(run):
+    out = run(sweep())
+    (out / "relopt.json").unlink()
+    before = contents(out)
+    with pytest.raises(InputError, match="not a results folder"):
+        run(sweep())
+    assert contents(out) == before
+
+
+def test_arguments_of_the_wrong_kind_are_refused_before_any_write(client, tmp_path):
+    with pytest.raises(InputError, match="Give the results folder"):
+        run_sweep(sweep(), client)
+    with pytest.raises(InputError, match=r"Give a distributed\.Client"):
+        run_sweep(sweep(), tmp_path, client.scheduler.address)
+    assert not contents(tmp_path)
