@@ -64,14 +64,20 @@ def matching(scan: Scan, scenario: Scenario) -> str:
 
 
 def solver_frontiers(scan: Scan, scenario: Scenario) -> pd.DataFrame:
-    """The stored frontier of every solver in one scenario."""
+    """The stored frontier of every solver in one scenario.
+
+    The units of a mixed stage's option are in the column (stage, option), since no name could tell them from
+    the units of another stage.
+    """
     condition = ds.scalar(True)
     for axis, value in scenario.items():
         condition &= ds.field(axis) == value
     columns = ["solver", "reliability", "unreliability", *scan.resources, *scan.design]
     with scan.store.trouble("read"):
         frame: pd.DataFrame = scan.store.dataset("frontier").to_table(columns, filter=condition).to_pandas()
-    return frame
+    mixed = [stage for stage in scan.store.manifest["problem"].get("stage", ()) if stage.get("mix")]
+    pairs = [(stage["name"], option["name"]) for stage in mixed for option in stage.get("options", ())]
+    return frame.rename(columns={f"x_{stage}_{option}": (stage, option) for stage, option in pairs})
 
 
 def undominated(designs: pd.DataFrame, resources: list[str], ties: bool = False) -> pd.DataFrame:

@@ -81,14 +81,19 @@ def joined(words: Iterable[str]) -> str:
 
 
 def parts(design: Mapping[Any, Any], resources: Iterable[str]) -> list[str]:
-    """Such as "pump: 3 × steel", for each stage."""
+    """Such as "pump: 3 × steel" or "valve: 2 × brass + 1 × steel", for each stage."""
+    mixes: dict[str, list[str]] = {}
+    for column, units in design.items():
+        if isinstance(column, tuple) and units > 0:
+            mixes.setdefault(column[0], []).append(f"{units:.0f} × {column[1]}")
     described = []
     for column, units in design.items():
-        if column.startswith("x_") and column not in resources and units > 0:
+        if isinstance(column, str) and column.startswith("x_") and column not in resources and units > 0:
             stage = column.removeprefix("x_")
             option, r = design.get(f"option_{stage}"), design.get(f"r_{stage}")
             described.append(
-                f"{stage}: {units:.0f}"
+                f"{stage}: "
+                + (" + ".join(mixes.get(stage, ())) or f"{units:.0f}")
                 + (f" × {option}" if isinstance(option, str) else "")
                 + (f" at r = {reliability(1 - r)}" if r is not None and pd.notna(r) else "")
             )

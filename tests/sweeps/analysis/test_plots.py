@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from relopt_core import InputError
-from sweeps import plots
+from sweeps import open_results, plots
 from sweeps.plots.heat_map import CLASSES
 from tests.sweeps.analysis.made_up import product, stored
 
@@ -111,3 +111,18 @@ def test_a_design_that_cannot_fail_is_drawn_above_the_rest():
 def test_a_bad_choice_is_explained(five_stage, draw, message):
     with pytest.raises(InputError, match=message):
         draw(five_stage)
+
+
+def test_names_that_look_alike_stay_apart(run):
+    options = [{"name": "p", "r": 0.8, "cost": 1}, {"name": "q", "r": 0.9, "cost": 1.5}]
+    single = {"r": 0.9, "cost": 1, "max_units": 1}
+    stages = [
+        {"name": "a", "mix": True, "options": options},
+        single | {"name": "A"},
+        single | {"name": "a_b"},
+    ]
+    grid = {"budget.cost": [5.5], "stage.A.r": [0.9], "stage.a_b.r": [0.8, 0.9]}
+    results = open_results(run({"problem": {"stage": stages}, "grid": grid, "solver": [{"name": "exact"}]}))
+    (hover,) = plots.frontier(results).data[0].hovertext
+    assert hover.endswith("a: 2 × p + 1 × q; A: 1; a_b: 1")
+    assert results.sensitivity()["changes_design_share"].tolist() == [0]
