@@ -15,6 +15,7 @@ from relopt_core.scoring import Scores, score
 from relopt_core.solvers.answers import Answers, Status, Statuses
 from relopt_core.solvers.base import Solver, Trace
 from relopt_core.tables import arrow_array, design_table, row_schema
+from relopt_core.trimming import trimmed
 
 # A best loss below this counts as zero, where a relative gap has no meaning.
 ZERO_LOSS = 1e-30
@@ -67,7 +68,9 @@ class Rows:
 
 def solve_batch(batch: Batch, solver: Solver, trace: Trace = None) -> Rows:
     started = time.perf_counter() - compile_seconds()
-    answers = solver.solve(batch, trace)
+    # Near a formula's pole, totals may overflow. An endless total breaks its budget, as it should.
+    with np.errstate(over="ignore", invalid="ignore"):
+        answers = solver.solve(trimmed(batch), trace)
     seconds = max(time.perf_counter() - compile_seconds() - started, 0.0)
 
     scores = score(batch.problem, answers.units, answers.r, answers.scenario)

@@ -38,7 +38,8 @@ def _multiply(a: Interval, b: Interval) -> Interval:
 def _divide(a: Interval, b: Interval) -> Interval:
     low, high = b
     # A divisor that ends at zero must come at it from its own side.
-    least, most = _corners(np.divide, a, (np.where(low == 0, 0.0, low), np.where(high == 0, -0.0, high)))
+    ends = np.where((low == 0) & (high > 0), 0.0, low), np.where((high == 0) & (low < 0), -0.0, high)
+    least, most = _corners(np.divide, a, ends)
     crosses = (low < 0) & (high > 0)
     return np.where(crosses, -np.inf, least), np.where(crosses, np.inf, most)
 

@@ -80,7 +80,8 @@ class Parts:
         for resource, formula, rows in self.by_formula(part):
             values = {n: given[n][rows] if n in given else self.numbers[n][part[rows]] for n in formula.names}
             used[rows, resource] = formula.evaluate(values)
-        return used * self.copies[part, None]
+        with np.errstate(over="ignore"):
+            return used * self.copies[part, None]
 
     def use_bounds(self, part: Ints, x: Any, r: Interval) -> tuple[Floats, Floats]:
         """The least and the most of `use` over ranges of r; (inf, -inf) where no value is finite."""

@@ -52,7 +52,8 @@ def find_reach(problem: Problem, needs: Needs) -> Reach:
     if endless.any():
         stage = problem.stages[problem.stage_of_part[np.argmax(endless)]]
         place = f'{problem.origin}, stage "{stage.name}"'
-        raise InputError(UNITS.refusal(place, "Give it max_units or a budget that its units use up"))
+        fix = "Give it max_units or a budget that its units use up"
+        raise InputError(UNITS.refusal(place, fix + (" even at its least r" if stage.chooses_r else "")))
     with np.errstate(invalid="ignore"):
         room = np.fmin(needs.budget[:, None, :] - others, np.inf)
     return Reach(np.tile(most.astype(np.int64), (scenarios, 1)), room)
@@ -88,11 +89,25 @@ def _bound_together(problem: Problem, needs: Needs) -> tuple[Floats, Floats]:
         later = np.concatenate([later, np.full_like(later[:, :1], -np.inf)], axis=1)[:, :width]
         enough &= ((at_low >= wanted) | (later <= at_low))[:, :, needs.floored].all(axis=2)
         # More units than the first count that is enough are useless, unless they could use less.
-        span = np.argmax(enough, axis=1)
+        span = _first_allowed(problem, last, enough)
         reference = at_high[np.arange(len(span)), span][:, None, needs.spared]
         beyond = enough.any(axis=1)[:, None] & (np.arange(first.shape[1]) > span[:, None])
         useful &= ~(beyond & (low[:, :, needs.spared] >= reference).all(axis=2))
     return np.where(useful, last, 0).max(axis=1), others
+
+
+def _first_allowed(problem: Problem, units: Floats, enough: Bools) -> Ints:
+    """Each part's first span that is `enough`, once those at which a formula has no value are struck out."""
+    count = len(enough)
+    while True:
+        span: Ints = np.argmax(enough, axis=1)
+        x = np.tile(units[np.arange(count), span], problem.scenarios)
+        # Bounds alone miss some of them, such as 0 * log(0).
+        finite = np.isfinite(problem.parts.use(np.arange(len(x)), x)).all(axis=1).reshape(-1, count)
+        struck = np.flatnonzero(enough.any(axis=1) & ~finite.all(axis=0))
+        if not len(struck):
+            return span
+        enough[struck, span[struck]] = False
 
 
 def _spans(problem: Problem) -> tuple[Floats, Floats]:

@@ -84,6 +84,7 @@ class MultiplierSearch:
 
             hopeful = (over_high <= 0) & (low[:, 0] < self.loss[points]) & (self.tries < most_tries)[points]
             kept = (crosses | hopeful) & (over_low > over_high) & (low[:, 0] < high[:, 0])
+            kept &= ~self.cut_short[points]
             points, low, high = points[kept], low[kept], high[kept]
             prices = direction[points] * ((high - low)[:, 0] / (over_low - over_high)[kept])[:, None]
             middle = self._try(points, 1.0, prices)
@@ -106,7 +107,7 @@ class MultiplierSearch:
         queries = Queries(LEAST_VALUE, cap, np.full(count, np.inf))
         picks = recur(self._choices, runs, queries, self.picks.shape[1], self._deadline).picks
         np.add.at(self.tries, points, 1)
-        self.cut_short[points[picks[:, 0] == UNFINISHED]] = True
+        self.cut_short[points[(picks[:, 0] == UNFINISHED) | self._deadline.passed]] = True
         self.bound[points[picks[:, 0] == NO_DESIGN]] = np.inf
         found = picks[:, 0] >= 0
         totals = np.full(prices.shape, np.nan)

@@ -17,6 +17,8 @@ from relopt_core.solvers.sums import sums_of
 ENUMERATED_STAGES = 10
 # Partial roundings kept from one stage to the next: a few to find a good design, then many to prove it best.
 WIDTHS = (32, 4096)
+# Each of them is copied at each stage, so a long system keeps fewer: about this many flags are copied in all.
+MOST_FLAGS = 400_000_000
 # How far to look for a number of units at which a stage's formulas have a value.
 FINITE_REACH = 2000
 UNPROVED = "There are too many roundings to try them all, so this is the best of those tried."
@@ -132,7 +134,7 @@ def _best(pairs: _Pairs, free: Ints) -> tuple[Bools, bool]:
     # The stages with the clearest choice come first, where they multiply the partial roundings least.
     order = free[np.argsort(-penalty[:, free].max(axis=0), kind="stable")]
     best = _first(pairs, np.stack([np.zeros(stages, dtype=bool), np.ones(stages, dtype=bool)]))
-    for width in WIDTHS:
+    for width in sorted({min(width, MOST_FLAGS // (stages * len(free)) + 1) for width in WIDTHS}):
         best, proved = _search(pairs, order, penalty, least, best, width)
         if proved:
             break
@@ -149,7 +151,8 @@ def _penalties(pairs: _Pairs) -> tuple[Floats, float]:
     down, raised = sums[:, :, 2:]
     # Where the loss is no sum, the effect of each stage alone guides the search but bounds nothing.
     adds = problem.objective == "resource" or (problem.charged is None and problem.structure.is_series)
-    loss = pairs.judge_whole(np.eye(len(down) + 1, len(down), -1, dtype=bool))[1]
+    alone = sums[0].sum(axis=0) + np.vstack([np.zeros(sums.shape[2]), sums[1] - sums[0]])
+    loss = pairs.judge(alone, np.eye(len(down) + 1, len(down), -1, dtype=bool))[1]
     cost = sums[1, :, 1] - sums[0, :, 1] if adds else loss[1:] - loss[0]
     solved = solve_box(cost, (raised - down).T, limit - down.sum(axis=0))
     reduced = cost if solved is None else solved.reduced

@@ -11,7 +11,6 @@ from relopt_core.solvers.settings import Start
 # Sampled starts go no further above a stage's fewest units than this.
 SAMPLED_SPARES = 10
 NO_START = "No point within the limits was found from this start. Try another start, or looser limits."
-OUT_OF_TIME = "The time limit passed before the method converged."
 
 
 def start_gives_r(problem: Problem, name: str) -> bool:

@@ -17,9 +17,9 @@ from relopt_core.solvers.base import Deadline, Solver, Trace
 from relopt_core.solvers.heuristics.climb import AGGARWAL, climb, ladders_of
 from relopt_core.solvers.heuristics.greedy import GREEDY_NEEDS
 from relopt_core.solvers.pattern_search import advance, begin_search
-from relopt_core.solvers.reporting import LONGEST_TRACE
+from relopt_core.solvers.reporting import LONGEST_TRACE, TIME_LIMIT_MESSAGE
 from relopt_core.solvers.settings import Start, setting, time_limit_setting
-from relopt_core.solvers.starts import NO_START, OUT_OF_TIME, r_ranges, starting_r
+from relopt_core.solvers.starts import NO_START, r_ranges, starting_r
 
 # Trials that break a limit rank behind all others, by these factors times how far they break it.
 # That leads the search from an infeasible start to a feasible one.
@@ -59,10 +59,12 @@ class HookeJeeves(Solver):
             if searching and deadline.passed:
                 break
         if best is None or best.merit >= MISSES_TARGET:
-            status, message = (Status.TIMEOUT, None) if searching else (Status.NOT_FOUND, NO_START)
+            status, message = (
+                (Status.TIMEOUT, TIME_LIMIT_MESSAGE) if searching else (Status.NOT_FOUND, NO_START)
+            )
             return Answer(status=status, evaluations=len(tried), message=message)
         units, r = allocator.design(best)
-        return Answer(units, r, evaluations=len(tried), message=OUT_OF_TIME if searching else None)
+        return Answer(units, r, evaluations=len(tried), message=TIME_LIMIT_MESSAGE if searching else None)
 
 
 class _Trial(NamedTuple):

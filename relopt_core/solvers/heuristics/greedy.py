@@ -12,6 +12,7 @@ from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers, Status
 from relopt_core.solvers.base import Solver, Trace
 from relopt_core.solvers.heuristics.climb import AGGARWAL, INFEASIBLE, NAKAGAWA, SHARMA, climb, ladders_of
+from relopt_core.solvers.reporting import LONGEST_TRACE
 from relopt_core.solvers.settings import setting
 
 GREEDY_NEEDS = (needs.fixed_r, needs.no_profit, needs.no_floors, needs.no_functions)
@@ -59,7 +60,7 @@ def _solve(batch: Batch, rule: int, alpha: float, trace: Trace) -> Answers:
     budget = np.ascontiguousarray(batch.padded_budget[:, resources])
     # Only a design that should cost least stops at its target.
     target = batch.padded_target if problem.objective == "resource" else np.full(len(batch), -1.0)
-    log = None if trace is None else np.full((len(menus.q), 2 * stages), np.nan)
+    log = None if trace is None else np.full((min(len(menus.q), LONGEST_TRACE), 2 * stages), np.nan)
     ladders = ladders_of(menus, resources)
     picks, evaluations = climb(ladders, rule, float(alpha), batch.scenario, budget, target, stages, log)
     if trace is not None and log is not None and picks[0, 0] >= 0:
@@ -71,6 +72,8 @@ def _solve(batch: Batch, rule: int, alpha: float, trace: Trace) -> Answers:
 def _steps(menus: Menus, log: Floats, final: Ints) -> list[dict[str, Any]]:
     problem = menus.problem
     names = [stage.name for stage in problem.stages]
+    if len(log) == LONGEST_TRACE:  # the climb went on, but its trace ends here
+        log, final = log[:-1], log[-1, : len(names)].astype(np.int64)
     picks = np.vstack([log[:, : len(names)].astype(np.int64), final])
     _, reliability = problem.structure.outcomes(menus.q[picks])
     steps = []

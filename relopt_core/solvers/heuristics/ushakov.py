@@ -1,6 +1,5 @@
 """Ushakov's heuristic for a system whose functions each have a target."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +22,7 @@ from relopt_core.solvers.integer.zero_one import additive
 from relopt_core.solvers.knapsack import allowed_hazard
 from relopt_core.solvers.multipliers import column_totals
 from relopt_core.solvers.reporting import describe_design, messages
+from relopt_core.solvers.settings import time_limit_setting
 
 
 def least_resource_for_targets(problem: Problem) -> str | None:
@@ -42,8 +42,10 @@ class Ushakov(Solver):
     name = "ushakov"
     needs = (needs.fixed_r, least_resource_for_targets, additive, needs.no_floors)
 
+    time_limit: float = time_limit_setting()
+
     def solve(self, batch: Batch, trace: Trace = None) -> Answers:
-        problem, menus, deadline = batch.problem, batch.menus, Deadline(math.inf)
+        problem, menus, deadline = batch.problem, batch.menus, Deadline(self.time_limit * len(batch))
         names, uses, allowed = _functions(batch)
         stage_hazard, cost = hazard(menus.q), menus.use[:, problem.charged].copy()
         evaluations = np.zeros(len(batch), dtype=np.int64)
@@ -75,9 +77,10 @@ class Ushakov(Solver):
         totals = np.full((len(names) + 1, len(batch)), np.nan)
         totals[:, found] = [column_totals(cost[:, None], design[found])[:, 0] for design in (*alone, picks)]
         bound = totals[:-1].max(axis=0) if shared.any() else totals[-1]
+        stopped, why = why_unfinished(deadline)
         status = np.select(
             [infeasible, unfinished, totals[-1] <= bound],
-            [Status.INFEASIBLE, Status.NOT_FOUND, Status.OPTIMAL],
+            [Status.INFEASIBLE, stopped, Status.OPTIMAL],
             Status.FEASIBLE,
         )
         if trace is not None and found[0]:
@@ -85,7 +88,7 @@ class Ushakov(Solver):
             for step, design in zip(steps, (*alone, greatest, picks), strict=True):
                 trace.append({"step": step, **describe_design(menus, design[0])})
         answers = Answers.from_picks(batch, picks, status, evaluations, bound)
-        answers.message = messages((unfinished, why_unfinished(deadline)[1]))
+        answers.message = messages((unfinished, why))
         return answers
 
 

@@ -18,9 +18,10 @@ from relopt_core.solvers.base import Deadline, Solver, Trace
 from relopt_core.solvers.nonlinear.program import Program, Run, is_feasible
 from relopt_core.solvers.nonlinear.rivals import roundings
 from relopt_core.solvers.nonlinear.searches import move_inside
+from relopt_core.solvers.reporting import TIME_LIMIT_MESSAGE
 from relopt_core.solvers.rounding import rounded_answer, rounding_setting
 from relopt_core.solvers.settings import Start, setting, time_limit_setting
-from relopt_core.solvers.starts import NO_START, OUT_OF_TIME, starting_r, starting_units
+from relopt_core.solvers.starts import NO_START, starting_r, starting_units
 
 # The simplex and the curvature matrix grow with the square of this.
 MOST_STAGES = 1000
@@ -113,12 +114,12 @@ def _conclude(run: Run, answer: Answer, started: bool) -> Answer:
     status, _ = _judge(run.point, answer)
     if status == Status.FEASIBLE:
         if run.deadline.passed:
-            return replace(answer, message=OUT_OF_TIME)
+            return replace(answer, message=TIME_LIMIT_MESSAGE)
         return (
             answer if started else replace(answer, message="Only rounding brought the start within limits.")
         )
     if run.deadline.passed:
-        return Answer(status=Status.TIMEOUT)
+        return Answer(status=Status.TIMEOUT, message=TIME_LIMIT_MESSAGE)
     if not started:
         return Answer(message=NO_START)
     units = answer.units if status == Status.VIOLATED else None

@@ -1,6 +1,5 @@
 """Everett's generalised multipliers."""
 
-import math
 from dataclasses import dataclass, replace
 
 from relopt_core.batch import Batch
@@ -9,7 +8,7 @@ from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers
 from relopt_core.solvers.base import Deadline, Solver, Trace
 from relopt_core.solvers.pricing import MULTIPLIER_HELP, multiplier_objection, solve_priced
-from relopt_core.solvers.settings import Prices, setting
+from relopt_core.solvers.settings import Prices, setting, time_limit_setting
 
 
 @dataclass(frozen=True)
@@ -20,6 +19,7 @@ class Lagrange(Solver):
     needs = (needs.series, needs.fixed_r, needs.no_profit)
 
     multiplier: Prices = setting(None, MULTIPLIER_HELP, kind="prices", least=0)
+    time_limit: float = time_limit_setting()
 
     def objection(self, problem: Problem) -> str | None:
         # Every solver's check lets only budgets have prices. Here the resource to minimise has one too.
@@ -27,4 +27,4 @@ class Lagrange(Solver):
         return Solver.objection(unpriced, problem) or multiplier_objection(problem, self.multiplier, None)
 
     def solve(self, batch: Batch, trace: Trace = None) -> Answers:
-        return solve_priced(batch, self.multiplier, None, Deadline(math.inf), trace)
+        return solve_priced(batch, self.multiplier, None, Deadline(self.time_limit * len(batch)), trace)

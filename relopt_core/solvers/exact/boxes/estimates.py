@@ -77,7 +77,8 @@ def fill_estimates(
             weight[index, LOSS_ROW] = goal.weight_of_q * rise + choice.cost
             weight[index, LINEAR_ROW] = rise
             weight[index, LOG_ROW] = choice.hazard if goal.in_series else term - at_own_guess
-    rows[LOG_ROW].limit = limit if allowed < 1 else np.inf
+    # Its logs count a perfect stage as TINY, so they say nothing about an unreliability near that.
+    rows[LOG_ROW].limit = limit if allowed < 1 and (goal.in_series or allowed > 1e-280) else np.inf
     return float(allowed)
 
 

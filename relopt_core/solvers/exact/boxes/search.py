@@ -81,13 +81,19 @@ class Space:
             for end in (np.minimum, np.maximum)
         ]
 
+    def can_be_perfect(self, point: int) -> bool:
+        """Whether stages that never fail can carry the system. A product that underflows to 0 does not."""
+        start = self.start(point)
+        may_fail = np.minimum.reduceat(self.menus.q[: start[-1]], start[:-1]) > 0
+        return bool(self.batch.problem.structure.outcomes(may_fail[None].astype(np.float64))[0][0] == 0)
+
     @cached_property
     def least_gain(self) -> float:
         """How much better a better design must be: sums of whole cents differ by a cent or more."""
         if self.batch.problem.objective == "resource" and self.group is None:
             for step in 10.0 ** -np.arange(5):
                 steps = self.knapsack.loss / step
-                if (np.abs(steps - np.rint(steps)) < 1e-7).all():
+                if (np.abs(steps - np.rint(steps)) <= 1e-13 * np.abs(steps)).all():
                     return 0.99 * float(step)
         return 1e-290
 
@@ -127,7 +133,7 @@ class Search:
 
         self._stages = stages = np.zeros(count, STAGE)
         stages["first"], stages["count"] = start[:-1] - start[0], start[1:] - start[:-1]
-        self.done = not stages["count"].all()
+        self.done = not stages["count"].all() or (goal["target"] == 0 and not space.can_be_perfect(point))
         stages["log_guess"] = -3.0 if guess is None else space.choices["log_q"][guess]
         if guess is not None and fixed is not None:
             stages["first"][fixed], stages["count"][fixed] = guess[fixed] - start[0], 1

@@ -76,6 +76,9 @@ def whole_ranges(point: Batch) -> Cells:
     part, x, use, ranged = (
         values[ranged | np.isfinite(use).all(axis=1)] for values in (part, x, use, ranged)
     )
+    # Where a cost has a pole at r = 1, the last cell would otherwise offer a perfect unit at a finite price.
+    top = parts.r_high[part]
+    top = np.where(np.isfinite(parts.use(part, x, top)).all(axis=1), top, np.nextafter(top, 0))
     stage = problem.stage_of_part[part]
     units = np.zeros((len(part), menus.units.shape[1]), dtype=np.int64)
     units[np.arange(len(part)), part - problem.first_part[stage]] = x
@@ -89,7 +92,7 @@ def whole_ranges(point: Batch) -> Cells:
         group=np.arange(len(stage)),
         units=np.vstack([units, menus.units[fixed]]),
         low=np.concatenate([np.where(ranged, parts.r_low[part], np.nan), nowhere]),
-        high=np.concatenate([np.where(ranged, parts.r_high[part], np.nan), nowhere]),
+        high=np.concatenate([np.where(ranged, top, np.nan), nowhere]),
         q=np.concatenate([parts.unreliability(part, x), menus.q[fixed]]),
         least_use=use,
         most_use=use,

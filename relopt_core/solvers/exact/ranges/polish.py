@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from relopt_core.arrays import Floats, Ints
-from relopt_core.batch import Batch
+from relopt_core.batch import LIMIT_TOLERANCE, Batch
 from relopt_core.scoring import Scores, score
 from relopt_core.solvers.base import Deadline
 from relopt_core.solvers.exact.ranges.cells import from_log_odds, log_odds
@@ -49,6 +49,8 @@ def polish(point: Batch, units: Ints, r: Floats, deadline: Deadline) -> tuple[fl
         rows = r_of(np.vstack([odds, above, below]))
         values = _measures(point, score(problem, np.tile(units, (len(rows), 1)), rows))
         slopes = (values[1 : count + 1] - values[count + 1 :]).T / np.maximum(np.diag(above - below), 1e-300)
+        # A limit that r does not move may be met exactly, and then no step could gain its margin.
+        values[0, 1:] += ~slopes[1:].any(axis=1) * 2 * LIMIT_TOLERANCE
         return values[0], slopes
 
     def stop_if_late(_: Floats) -> None:
@@ -88,7 +90,9 @@ def _measures(point: Batch, scores: Scores) -> Floats:
     for resources, limits, sign in (problem.budgeted, point.budget, 1), (problem.floored, point.floor, -1):
         for resource in resources:
             limit = limits[0, resource]
-            columns.append(sign * (limit - scores.use[:, resource]) / (abs(limit) or 1.0) - MARGIN)
+            # A floor at its budget leaves no inside, but the limits' tolerance does.
+            margin = MARGIN if point.floor[0, resource] < point.budget[0, resource] else -MARGIN
+            columns.append(sign * (limit - scores.use[:, resource]) / (abs(limit) or 1.0) - margin)
     if problem.has_target:
         columns.append(np.log(max(point.target[0], 1e-300)) - log_q - MARGIN)
     for target, hazard in zip(problem.function_targets[0], scores.function_hazard.T, strict=True):

@@ -59,6 +59,8 @@ def solve_ranges(point: Batch, time_limit: float, tolerance: float, trace: Trace
     deadline, best, cells = Deadline(time_limit), Incumbent(point), whole_ranges(point)
     stages = len(point.problem.stages)
     bound = 0.0 if point.problem.objective == "reliability" else -np.inf
+    if point.problem.objective == "resource":
+        bound = float(point.padded_floor[0, point.problem.charged])
     boxes = depth = tie_rounds = 0
     work, message = FIRST_WORK, None
     for number in count(1):
