@@ -52,7 +52,7 @@ class Solution:
             "status": self.status,
             **design,
             "gap": 0.0 if optimal else None,
-            "gap_proved": True if optimal else None,
+            "gap_proved": optimal,
             "bound": _finite(rows.bound[0]),
             "evaluations": None if answers.evaluations is None else int(answers.evaluations[0]),
             "seconds": rows.seconds,

@@ -35,6 +35,10 @@ def frontier(problem: Problem, resources: Sequence[str] | None = None) -> "pd.Da
     By default all resources are traded; the budgets of any others still hold. Designs that tie appear once.
     Rows are sorted by the resources, least first.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"frontier needs a Problem, not a {type(problem).__name__}. Make one with load_problem."
+        )
     designs: pd.DataFrame = frontier_table(problem, resources).to_pandas()
     return designs
 

@@ -55,7 +55,7 @@ class Setting:
 
     def _number(self, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= 1e308:
-            raise ValueError(f"{value!r} is not a finite number. Write one, without quotes.")
+            raise ValueError(f"{value!r} is not a finite number. Write one such as 0.5, without quotes.")
         if float(value) < self.least:
             raise ValueError(f"{value} is too small. Write {self.least:g} or more.")
         if float(value) <= self.above:

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from relopt_core import load_problem, solve
+from relopt_core import InputError, frontier, load_problem, solve
 from relopt_core.batch import make_batch
 from relopt_core.solvers.registry import make_solver
 from relopt_core.solvers.reporting import LONGEST_TRACE, TIME_LIMIT_MESSAGE
@@ -90,7 +90,7 @@ def test_a_long_series_has_short_menus_only_if_they_hold_its_optimum(units, shor
 def test_a_long_climb_has_a_trace_of_bounded_length():
     source = {"stage": stages({"r": 0.001, "cost": 1}), "budget": {"cost": 3000}}
     solution = solve(load_problem(source), "sharma", trace=True)
-    assert solution.to_dict()["x_s0"] == 3000
+    assert [solution.to_dict()[column] for column in ("x_s0", "gap_proved")] == [3000, False]
     assert [step["units"] for step in solution.steps] == [str(x + 1) for x in range(LONGEST_TRACE)]
 
 
@@ -150,6 +150,12 @@ def test_a_floor_on_the_minimised_resource_proves_a_design_that_meets_it():
     solution = solve(load_problem(source), trace=True)
     assert (solution.status, len(solution.steps)) == ("optimal", 1)
     assert solution.to_dict()["cost"] == pytest.approx(30)
+
+
+@pytest.mark.parametrize("function", [solve, frontier])
+def test_a_path_in_the_place_of_a_problem_is_explained(function):
+    with pytest.raises(InputError, match=r"not a str\. Make one with load_problem"):
+        function("five-stage.toml")
 
 
 def test_a_total_that_overflows_gives_no_warning():
