@@ -45,7 +45,7 @@ class Menus:
         # Each part's units lie together in memory, as the columns of a table do.
         places = (picks.T * self.units.shape[1])[stage]
         places.T[...] += option
-        return self.units.take(places).T
+        return np.asarray(self.units.take(places)).T
 
 
 def build_menus(problem: Problem, needs: Needs) -> Menus:

@@ -23,7 +23,9 @@ class Mixes(NamedTuple):
     units: Ints  # [mix, option]
 
     def take(self, rows: Ints) -> "Mixes":
-        return self._make(array.take(rows, axis=0) for array in self)
+        return Mixes(
+            self.menu[rows], self.shortfall.take(rows, 0), self.use.take(rows, 0), self.units.take(rows, 0)
+        )
 
 
 def no_units(k: Floats) -> Floats:

@@ -39,7 +39,7 @@ def frontier(problem: Problem, resources: Sequence[str] | None = None) -> "pd.Da
         raise InputError(
             f"frontier needs a Problem, not a {type(problem).__name__}. Make one with load_problem."
         )
-    designs: pd.DataFrame = frontier_table(problem, resources).to_pandas()
+    designs: pd.DataFrame = frontier_table(problem, resources).to_pandas(use_threads=False)
     return designs
 
 

@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -54,7 +53,11 @@ class Setting:
         return value
 
     def _number(self, value: Any) -> float:
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= 1e308:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, int | float | np.integer | np.floating)
+            or not abs(value) <= 1e308
+        ):
             raise ValueError(f"{value!r} is not a finite number. Write one such as 0.5, without quotes.")
         if float(value) < self.least:
             raise ValueError(f"{value} is too small. Write {self.least:g} or more.")
