@@ -1,5 +1,6 @@
 """Runs the benchmarks and prints one row of a Markdown table for each figure."""
 
+import compileall
 import os
 import platform
 from collections.abc import Callable, Iterator
@@ -39,6 +40,9 @@ BENCHMARKS: dict[str, Callable[..., Iterator[Figure]]] = {
 )
 def main(names: tuple[str, ...], networks: Path | None) -> None:
     """Run the named benchmarks, or all of them. Stops if a peer's answer differs from ours."""
+    # An installed package has its bytecode, but a checkout may not.
+    for package in ("relopt_core", "sweeps", "cluster"):
+        compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| Work | Measured | Beside | Ratio |\n|---|---|---|---|")
     runs = BENCHMARKS | {"networks": partial(solves.networks, networks)}

@@ -1,5 +1,6 @@
 """How a sweep's time and memory grow, and what starting costs."""
 
+import cProfile
 import subprocess
 import time
 from collections.abc import Iterator
@@ -39,10 +40,11 @@ grid.budget.cost = {{ from = 100, to = 300, num = {costs} }}
 grid.budget.weight = {{ from = 100, to = 400, num = 1000 }}
 solver = [{{ name = "nakagawa", alpha = {{ from = 0.1, to = 1, step = 0.1 }} }}]
 """
-SCENARIOS = """
-grid.stage.s1.a.r = {{ from = 0.8, to = 0.99, num = {count} }}
-solver = [{{ name = "exact" }}]
-"""
+# Every stage differs between scenarios, so that they share nothing.
+PATHS = [f"stage.s{number}.a.r" for number in range(1, 15)]
+SCENARIOS = 'solver = [{{ name = "exact" }}]\n' + "".join(
+    "grid." + path + " = {{ from = 0.8, to = 0.99, sample = {count} }}\n" for path in PATHS
+)
 
 
 def two_workers() -> Iterator[Figure]:
@@ -80,8 +82,8 @@ def scenarios(count: int = 10_000) -> Iterator[Figure]:
     problem, solver = load_problem(problem_file("fyffe-mixed")), make_solver("exact")
     solve_batch(make_batch(problem), solver)
     menus = solving = scoring = 0.0
-    for values in np.array_split(np.linspace(0.8, 0.99, count), 40):
-        batch = make_batch(problem, {"stage.s1.a.r": values})
+    for values in np.array_split(np.random.default_rng(0).uniform(0.8, 0.99, (count, len(PATHS))), 40):
+        batch = make_batch(problem, axes := dict(zip(PATHS, values.T, strict=True)))
         menus += timed(lambda: batch.menus)[0]  # noqa: B023 (called at once)
         seconds, table = timed(lambda: solve_batch(batch, solver).table())  # noqa: B023
         searching = table["seconds"][0].as_py() * len(values)
@@ -90,6 +92,10 @@ def scenarios(count: int = 10_000) -> Iterator[Figure]:
     parts["Dask, Parquet and the rest"] = max(whole - sum(parts.values()), 0.0)
     split = ", ".join(f"{name} {seconds / sum(parts.values()):.0%}" for name, seconds in parts.items())
     yield Figure(f"`exact` on {rows:,} scenarios of `fyffe-mixed`, one worker", duration(whole), split)
+    with cProfile.Profile() as profile:
+        solve_batch(make_batch(problem, axes), solver).table()
+    calls = sum(entry.callcount for entry in profile.getstats()) / len(values)
+    yield Figure("Python calls in that work", f"{calls:.0f} a scenario")
 
 
 def start() -> Iterator[Figure]:

@@ -49,7 +49,23 @@ class Menus:
 
 
 def build_menus(problem: Problem, needs: Needs) -> Menus:
-    reach = find_reach(problem, needs)
+    """A stage that is the same in all scenarios is listed once, with the most room that it has in any."""
+    reach, stages = find_reach(problem, needs), len(problem.stages)
+    if problem.scenarios == 1:
+        return _list_menus(problem, needs, reach)
+    varies = np.logical_or.reduceat(problem.parts.varying(problem.scenarios), problem.first_part[:-1])
+    for values, same in (reach.most_units, ~varies[problem.stage_of_part]), (reach.room, ~varies):
+        values[0, same] = values[:, same].max(axis=0)
+    reach.most_units[1:, ~varies[problem.stage_of_part]] = 0
+    listed = _list_menus(problem, needs, reach)
+    source = (np.arange(problem.scenarios)[:, None] * stages * varies + np.arange(stages)).ravel()
+    sizes = np.diff(listed.start)[source]
+    _, rows = ranges(listed.start[source], sizes)
+    start = np.append(0, np.cumsum(sizes))
+    return Menus(problem, start, listed.q[rows], listed.use.take(rows, 0), listed.units.take(rows, 0))
+
+
+def _list_menus(problem: Problem, needs: Needs, reach: Reach) -> Menus:
     part, x = list_units(problem, reach)
     menu = menu_of_part(problem, part)
     use = problem.parts.use(part, x)

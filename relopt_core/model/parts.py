@@ -42,6 +42,15 @@ class Parts:
         }
         return replace(self, numbers={name: v[index] for name, v in self.numbers.items()}, **arrays)
 
+    def varying(self, scenarios: int) -> Bools:
+        """For each part of one scenario, whether any of its numbers differs in another."""
+        varies = np.zeros(len(self.q) // scenarios, dtype=np.bool_)
+        for values in (*vars(self).values(), *self.numbers.values()):
+            if isinstance(values, np.ndarray) and values.size:
+                table = values.reshape(scenarios, len(varies), -1)
+                varies |= ((table != table[0]) & ~np.isnan(table)).any(axis=(0, 2))
+        return varies
+
     def unreliability(self, part: Ints, x: Any, r: Floats | None = None) -> Floats:
         """Of a stage built from `x` units of `part`, whole or not. `r` is NaN where it is not chosen."""
         lasting, removable = self.unreliability_terms(part, x, r)

@@ -56,7 +56,7 @@ class Setting:
         if (
             isinstance(value, bool)
             or not isinstance(value, int | float | np.integer | np.floating)
-            or not abs(value) <= 1e308
+            or not -1e308 <= value <= 1e308
         ):
             raise ValueError(f"{value!r} is not a finite number. Write one such as 0.5, without quotes.")
         if float(value) < self.least:
