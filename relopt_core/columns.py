@@ -43,17 +43,8 @@ def is_limit(path: str) -> bool:
     return path in TARGET_KEYS or path.startswith(("budget.", "floor."))
 
 
-def design_columns(source: Mapping[str, Any]) -> dict[str, str]:
-    """Each column that takes its name from the problem, with the place that names it."""
-    return dict(named_columns(source))
-
-
-def design_column_names(source: Mapping[str, Any]) -> list[str]:
-    return [column for column, _ in named_columns(source)]
-
-
 def named_columns(source: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """As `design_columns`, but keeping any repeats."""
+    """Each column that takes its name from the problem, with the place that names it. Some may clash."""
     for resource in resource_names(source):
         yield resource, f'resource "{resource}"'
         yield f"multiplier_{resource}", f'resource "{resource}"'

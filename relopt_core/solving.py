@@ -35,10 +35,6 @@ class Rows:
     bound: Floats  # NaN where none is proved
     seconds: float  # the solver's time, shared out
 
-    @property
-    def design_scenario(self) -> Ints:
-        return self.answers.scenario
-
     @cached_property
     def designs(self) -> pa.Table:
         answers = self.answers

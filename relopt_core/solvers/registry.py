@@ -48,10 +48,6 @@ def solver_names() -> list[str]:
     return list(dict.fromkeys([*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names)]))
 
 
-def solver_classes() -> dict[str, type[Solver]]:
-    return {name: solver_class(name) for name in solver_names()}
-
-
 @cache
 def solver_class(name: str) -> type[Solver]:
     if name in BUILT_IN:

@@ -9,7 +9,7 @@ import numpy as np
 
 from relopt_core.ceilings import NESTING, ROWS
 from relopt_core.checks.hints import suggestion
-from relopt_core.columns import FIXED_COLUMNS, axis_column, design_columns
+from relopt_core.columns import FIXED_COLUMNS, axis_column, named_columns
 from relopt_core.errors import InputError
 from relopt_core.model.problem import Problem
 from relopt_core.readers.toml_file import read_toml
@@ -131,7 +131,7 @@ def _check_complete(problem: Problem, faults: Faults) -> None:
 
 
 def _check_columns(problem: Problem, grid: Grid, settings: set[str], faults: Faults) -> None:
-    taken = dict.fromkeys(FIXED_COLUMNS, "the results") | design_columns(problem.source)
+    taken = dict.fromkeys(FIXED_COLUMNS, "the results") | dict(named_columns(problem.source))
     for column in sorted(settings):
         if column in taken and not column.startswith("multiplier_"):
             fault = f'the column "{column}" of a setting is also one of {taken[column]}. Rename that.'
