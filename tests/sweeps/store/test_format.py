@@ -24,8 +24,8 @@ def test_it_opens():
     results, status = open_results(FOLDER), read_status(Store(FOLDER))
     runs = results.runs().set_index(["solver", "budget_cost", "stage_s4_r"]).sort_index()
     assert (status.state, status.rows_done, len(runs)) == ("done", 24, 24)
-    assert runs.reliability["exact", 175, 0.65] == pytest.approx(0.904467, abs=1e-6)
-    assert runs.reliability["sharma", 175, 0.65] == pytest.approx(0.900777, abs=1e-6)
+    assert runs.reliability.loc[[("exact", 175, 0.65)]].item() == pytest.approx(0.904467, abs=1e-6)
+    assert runs.reliability.loc[[("sharma", 175, 0.65)]].item() == pytest.approx(0.900777, abs=1e-6)
     assert set(results.frontier().solver) == {"complete", "exact", "nakagawa", "sharma"}
     assert results.compare().set_index("solver").optimal_share["exact"] == 1
 

@@ -1,6 +1,7 @@
 """Moves the r of a design to a local optimum. This finds designs; it proves nothing."""
 
 import warnings
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -53,26 +54,28 @@ def polish(point: Batch, units: Ints, r: Floats, deadline: Deadline) -> tuple[fl
         values[0, 1:] += ~slopes[1:].any(axis=1) * 2 * LIMIT_TOLERANCE
         return values[0], slopes
 
-    def stop_if_late(_: Floats) -> None:
+    def note(odds: Floats) -> None:
+        end[:] = odds
         if deadline.passed:
             raise StopIteration
 
     start = np.clip(log_odds(r[free]), low, high)
+    end = start.copy()
     size = 1.0 if problem.objective == "reliability" else abs(evaluate(start.tobytes())[0][0]) or 1.0
     slacks = {
         "type": "ineq",
         "fun": lambda odds: evaluate(odds.tobytes())[0][1:],
         "jac": lambda odds: evaluate(odds.tobytes())[1][1:],
     }
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        end = minimize(
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), suppress(StopIteration):
+        end[:] = minimize(
             lambda odds: evaluate(odds.tobytes())[0][0] / size,
             start,
             jac=lambda odds: evaluate(odds.tobytes())[1][0] / size,
             method="SLSQP",
             bounds=np.column_stack([low, high]),
             constraints=[slacks],
-            callback=stop_if_late,
+            callback=note,
             options={"ftol": 1e-12, "maxiter": 60 + 2 * count},
         ).x
     # Log odds approach the end of a range only slowly, so the ends are tried too.
