@@ -10,6 +10,9 @@ Bools = NDArray[np.bool_]
 # A stage that always fails counts as this hazard, so that sums and differences of hazards stay finite.
 CERTAIN_HAZARD = 750.0
 
+# Limits hold within this share of their size, so that decimals that add up to a budget fit it.
+LIMIT_TOLERANCE = 1e-9
+
 # numpy's own power rounds differently in arrays of one element, so a row would depend on its batch.
 power = np.float_power
 
@@ -33,6 +36,11 @@ def without_noise(totals: Floats) -> Floats:
         scale = power(10.0, np.clip(9 - np.floor(np.log10(np.abs(totals))), 0, 22))
         short = np.rint(totals * scale) / scale
         return np.where(np.abs(short - totals) <= 2e-14 * np.abs(totals), short, totals)
+
+
+def padded(limit: Floats | float) -> Floats:
+    """The greatest value that still counts as within an upper limit."""
+    return np.asarray(limit + LIMIT_TOLERANCE * np.abs(limit))
 
 
 def ranges(first: Ints, count: Ints) -> tuple[Ints, Ints]:

@@ -6,15 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from relopt_core.arrays import Floats, Ints
+from relopt_core.arrays import Floats, Ints, padded
 from relopt_core.checks.paths import with_changes
 from relopt_core.columns import is_limit
 from relopt_core.model.menus import Menus, build_menus
 from relopt_core.model.problem import Problem, stack_scenarios, target_of
 from relopt_core.model.reach import Needs
-
-# Limits hold within this share of their size, so that decimals that add up to a budget fit it.
-LIMIT_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +88,6 @@ class Batch:
         for column, values in zip(greatest.T, limits.T, strict=True):
             np.maximum.at(column, self.scenario, values)
         return greatest
-
-
-def padded(limit: Floats) -> Floats:
-    """The greatest value that still counts as within an upper limit."""
-    return limit + LIMIT_TOLERANCE * np.abs(limit)
 
 
 def make_batch(problem: Problem, axes: Mapping[str, Floats] | None = None) -> Batch:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relopt_core.arrays import Bools, Floats, Ints, hazard, without_noise
-from relopt_core.batch import Batch, padded
+from relopt_core.arrays import Bools, Floats, Ints, hazard, padded, without_noise
+from relopt_core.batch import Batch
 from relopt_core.model.menus import Menus
 from relopt_core.model.mixing import add_units, no_units
 from relopt_core.model.problem import Problem

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from relopt_core.arrays import Floats, Ints
-from relopt_core.batch import Batch, padded
+from relopt_core.arrays import Floats, Ints, padded
+from relopt_core.batch import Batch
 from relopt_core.ceilings import UNITS
 from relopt_core.model.menus import Menus, build_menus
 from relopt_core.model.problem import Problem

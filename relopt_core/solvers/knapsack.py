@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relopt_core.arrays import Bools, Floats, Ints, hazard
-from relopt_core.batch import Batch, padded
+from relopt_core.arrays import Bools, Floats, Ints, hazard, padded
+from relopt_core.batch import Batch
 from relopt_core.kernels import kernel
 from relopt_core.model.menus import Menus
 

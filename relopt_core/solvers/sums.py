@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relopt_core.arrays import Floats, Ints
-from relopt_core.batch import Batch, padded
+from relopt_core.arrays import Floats, Ints, padded
+from relopt_core.batch import Batch
 from relopt_core.solvers.knapsack import allowed_hazard
 
 

@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from relopt_core.arrays import Floats, complement
+from relopt_core.arrays import LIMIT_TOLERANCE, Floats, complement, padded
 from relopt_core.checks.hints import suggestion
 from relopt_core.errors import InputError
 
-# Budgets and targets hold within this relative error, as they do for the solvers.
-TOLERANCE = 1e-9
 CLEAR_BEND = 0.05
 SCENARIO_PREFIXES = ("stage_", "constants_", "mission_time", "revenue")
 
@@ -67,11 +65,11 @@ def marginal_gains(frontier: pd.DataFrame, budgets: Mapping[str, float], step: f
     now = best_within(frontier, budgets)
     if now is None:
         raise InputError(f"No design of this frontier fits {dict(budgets)}. Raise a budget.")
-    better = frontier[frontier["unreliability"] < now["unreliability"] * (1 - TOLERANCE)]
+    better = frontier[frontier["unreliability"] < now["unreliability"] * (1 - LIMIT_TOLERANCE)]
     rows = []
     for resource, budget in budgets.items():
         reached = np.nan
-        if frontier[resource].max() > budget + TOLERANCE * abs(budget):
+        if frontier[resource].max() > padded(budget):
             reached = _within(frontier, {**budgets, resource: budget + step})["unreliability"].min()
         needed = _within(better, {**budgets, resource: np.inf})[resource].min() - budget
         rows.append((resource, reached, now["unreliability"] - reached, needed))
@@ -129,7 +127,7 @@ def _above_chord(steps: pd.DataFrame, resource: str) -> Floats:
 def _within(frontier: pd.DataFrame, limits: Mapping[str, float]) -> pd.DataFrame:
     fits = np.ones(len(frontier), dtype=bool)
     for name, limit in limits.items():
-        fits &= frontier[name].to_numpy() <= limit + TOLERANCE * abs(limit)
+        fits &= frontier[name].to_numpy() <= padded(limit)
     return frontier[fits]
 
 

@@ -12,7 +12,7 @@ from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers, Status
 from relopt_core.solvers.base import Solver, Trace
 from relopt_core.solvers.heuristics.climb import AGGARWAL, INFEASIBLE, NAKAGAWA, SHARMA, climb, ladders_of
-from relopt_core.solvers.reporting import LONGEST_TRACE
+from relopt_core.solvers.reporting import LONGEST_TRACE, describe_design
 from relopt_core.solvers.settings import setting
 
 GREEDY_NEEDS = (needs.fixed_r, needs.no_profit, needs.no_floors, needs.no_functions)
@@ -75,7 +75,6 @@ def _steps(menus: Menus, log: Floats, final: Ints) -> list[dict[str, Any]]:
     if len(log) == LONGEST_TRACE:  # the climb went on, but its trace ends here
         log, final = log[:-1], log[-1, : len(names)].astype(np.int64)
     picks = np.vstack([log[:, : len(names)].astype(np.int64), final])
-    _, reliability = problem.structure.outcomes(menus.q[picks])
     steps = []
     for number, row in enumerate(picks):
         last = number == len(log)
@@ -83,9 +82,7 @@ def _steps(menus: Menus, log: Floats, final: Ints) -> list[dict[str, Any]]:
         steps.append(
             {
                 "step": number + 1,
-                "units": " ".join(map(str, menus.units[row].sum(axis=1))),
-                "reliability": float(reliability[number]),
-                **dict(zip(problem.resources, menus.use[row].sum(axis=0).tolist(), strict=True)),
+                **describe_design(menus, row),
                 **{
                     f"factor {n}": None if np.isnan(f) else float(f)
                     for n, f in zip(names, factors, strict=True)

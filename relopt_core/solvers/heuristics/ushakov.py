@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relopt_core.arrays import Floats, Ints, hazard
-from relopt_core.batch import Batch, padded
+from relopt_core.arrays import Floats, Ints, hazard, padded
+from relopt_core.batch import Batch
 from relopt_core.model.problem import Problem
 from relopt_core.solvers import needs
 from relopt_core.solvers.answers import Answers, Status

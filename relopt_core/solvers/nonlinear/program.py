@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from relopt_core.arrays import Floats, hazard
-from relopt_core.batch import LIMIT_TOLERANCE, Batch
+from relopt_core.arrays import LIMIT_TOLERANCE, Floats, hazard
+from relopt_core.batch import Batch
 from relopt_core.model.diagram import Diagram
 from relopt_core.solvers.base import Deadline, Trace
 from relopt_core.solvers.nonlinear import model as rows

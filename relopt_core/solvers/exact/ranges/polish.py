@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from relopt_core.arrays import Floats, Ints
-from relopt_core.batch import LIMIT_TOLERANCE, Batch
+from relopt_core.arrays import LIMIT_TOLERANCE, Floats, Ints
+from relopt_core.batch import Batch
 from relopt_core.scoring import Scores, score
 from relopt_core.solvers.base import Deadline
 from relopt_core.solvers.exact.ranges.cells import from_log_odds, log_odds
